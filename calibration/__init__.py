@@ -1,0 +1,1 @@
+"""Routines that measure a rig, their fits, and the calibration file."""

@@ -1,0 +1,65 @@
+"""What commands print: results on stdout, progress and errors on stderr."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from polarig.model.errors import PolarigError, StoppedError
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    print(json.dumps(result, allow_nan=False), flush=True)
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reporting_errors(as_json: bool = False) -> Iterator[None]:
+    """Turn a known failure into its message and exit status, with no traceback."""
+    try:
+        try:
+            yield
+        except KeyboardInterrupt as interrupt:
+            raise StoppedError("interrupted") from interrupt
+    except PolarigError as error:
+        message = "\n".join([str(error), *getattr(error, "__notes__", [])])
+        note(f"error: {message}")
+        if as_json:
+            print_json({"status": error.status, "error": message})
+        raise typer.Exit(error.exit_status) from error
+
+
+@contextmanager
+def showing_progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a `progress(stage, done, total)`: bars on a terminal, a line a stage in a log."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn
+
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    bars = Progress(*columns, console=console, redirect_stdout=False)
+    tasks: dict[str, TaskID] = {}
+    logged: dict[str, int] = {}
+
+    def draw(stage: str, done: int, total: int) -> None:
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage)
+        bars.update(tasks[stage], completed=done, total=total)
+
+    def log(stage: str, done: int, total: int) -> None:
+        quarter = 4 * done // max(total, 1)
+        if logged.get(stage) != quarter and (total > 1 or stage not in logged):
+            note(f"{stage}: {done}/{total}" if total > 1 else stage)
+        logged[stage] = quarter
+
+    if console.is_terminal:
+        with bars:
+            yield draw
+    else:
+        yield log

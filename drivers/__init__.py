@@ -1,0 +1,1 @@
+"""Servo buses, RF instruments, and the rig built from them."""

@@ -1,0 +1,1 @@
+"""Physics, geometry and file formats. Nothing here talks to a device."""

@@ -1,0 +1,97 @@
+"""What the feed networks do with their codes, and the codes nearest a wanted polarization."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from polarig.model.arrays import Complex, Integer
+
+
+@dataclass(frozen=True, eq=False)
+class Codes:
+    """The state of every RF part, H arm then V arm. A part that the rig lacks has code 0.
+
+    `splitter` (M,2) holds attenuator steps, or twice the one code of a hybrid splitter's inner
+    shifter. `tx_phase` (M,2) and `rx_phase` (K,2) hold phase shifter codes.
+    """
+
+    splitter: Integer
+    tx_phase: Integer
+    rx_phase: Integer
+
+    @classmethod
+    def zeros(cls, antennas: int, users: int) -> Self:
+        return cls(*(np.zeros((count, 2), np.int64) for count in (antennas, antennas, users)))
+
+    def same_as(self, other: Self) -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class FeedModel:
+    """The complex gain of every state of every part, from a rig file or a calibration.
+
+    `splitter` (M,2,S), `tx_shifter` (M,2,N) and `rx_shifter` (K,2,N) are indexed by arm and code;
+    a missing part has one state. `coupling` (M,2,2) takes the two arms to the radiated H and V:
+    cables on its diagonal, cross-polar leakage off it. `ganged` says that one splitter code
+    drives both arms.
+    """
+
+    splitter: Complex
+    tx_shifter: Complex
+    rx_shifter: Complex
+    coupling: Complex
+    ganged: bool
+
+    def tx_polarization(self, codes: Codes) -> Complex:
+        """v (M,2) of eq. 3, with the feed's loss."""
+        arms = _select(self.splitter, codes.splitter) * _select(self.tx_shifter, codes.tx_phase)
+        ports: Complex = (self.coupling @ arms[..., None])[..., 0]
+        return ports
+
+    def rx_polarization(self, codes: Codes) -> Complex:
+        """u (K,2). A user's shifters apply its conjugate."""
+        return _select(self.rx_shifter, codes.rx_phase).conj()
+
+    @cached_property
+    def splits(self) -> Integer:
+        """The splitter code pairs (n,2) worth using: the stronger arm is never attenuated."""
+        steps = np.arange(self.splitter.shape[-1])
+        if self.ganged:
+            return np.stack([steps, steps], axis=-1)
+        zeros = np.zeros_like(steps)
+        return np.concatenate([np.stack([zeros, steps], -1), np.stack([steps, zeros], -1)[1:]])
+
+    def nearest(self, tx_polarization: Complex, rx_polarization: Complex) -> Codes:
+        """The codes that best match v (M,2) and u (K,2), up to the factors that W absorbs."""
+        splitter, tx_phase = self._nearest_tx(tx_polarization)
+        return Codes(splitter, tx_phase, self._nearest_rx(rx_polarization))
+
+    def _nearest_tx(self, wanted: Complex) -> tuple[Integer, Integer]:
+        """Search every split with every V phase; the H phase only adds a common factor."""
+        h_arm = self.splitter[:, 0, self.splits[:, 0], None] * self.tx_shifter[:, 0, None, :1]
+        v_arm = self.splitter[:, 1, self.splits[:, 1], None] * self.tx_shifter[:, 1, None, :]
+        c = self.coupling[..., None, None]
+        h, v = c[:, 0, 0] * h_arm + c[:, 0, 1] * v_arm, c[:, 1, 0] * h_arm + c[:, 1, 1] * v_arm
+        along = wanted.conj()[..., None, None]
+        match = np.abs(along[:, 0] * h + along[:, 1] * v) ** 2 / (np.abs(h) ** 2 + np.abs(v) ** 2)
+        split, phase = _argmax_pair(match)
+        return self.splits[split], np.stack([np.zeros_like(phase), phase], axis=-1)
+
+    def _nearest_rx(self, wanted: Complex) -> Integer:
+        """Search every pair: loss at a user costs power, so the less lossy states win."""
+        arms = self.rx_shifter * wanted[..., None]
+        return np.stack(_argmax_pair(np.abs(arms[:, 0, :, None] + arms[:, 1, None, :])), axis=-1)
+
+
+def _select(table: Complex, codes: Integer) -> Complex:
+    return np.take_along_axis(table, codes[..., None], axis=-1)[..., 0]
+
+
+def _argmax_pair(scores: Complex) -> tuple[Integer, Integer]:
+    """Row and column of the first maximum of each matrix, with rounding errors taken as ties."""
+    flat = scores.reshape(len(scores), -1)
+    first = np.argmax(flat >= flat.max(axis=1, keepdims=True) * (1 - 1e-12), axis=1)
+    return first // scores.shape[2], first % scores.shape[2]

@@ -1,0 +1,122 @@
+"""Gimbal kinematics: joint angles to rotations and back, within limits and with least travel."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from polarig.model.arrays import Real
+from polarig.model.errors import InterlockError
+from polarig.model.geometry import about_axis
+
+GimbalKind = Literal["pan-tilt-roll", "azimuth-elevation-roll", "pan-tilt", "azimuth-elevation"]
+GIMBAL_KINDS: tuple[GimbalKind, ...] = get_args(GimbalKind)
+
+# Each joint turns right-handedly about this axis of the frame that the joints before it carry.
+_JOINT_AXES = {"pan": "y", "tilt": "x", "azimuth": "z", "elevation": "y", "roll": "z"}
+_TOLERANCE = 1e-9
+_TURN = 2 * np.pi
+
+
+@dataclass(frozen=True, eq=False)
+class Kinematics:
+    """A kind of gimbal with A joints, and their `limits` (A,2) in radians.
+
+    All joints at zero is the home pose. Elevation is measured from the home boresight, so the
+    azimuth kinds are singular there: azimuth and roll then turn about the same axis.
+    """
+
+    kind: GimbalKind
+    limits: Real
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(self.kind.split("-"))
+
+    @property
+    def has_roll(self) -> bool:
+        return len(self.axes) == 3
+
+    def rotations(self, joints: Real) -> Real:
+        """Rotations (...,3,3) for joint angles (...,A)."""
+        rotations = about_axis(_JOINT_AXES[self.axes[0]], joints[..., 0])
+        for index, axis in enumerate(self.axes[1:], start=1):
+            rotations = rotations @ about_axis(_JOINT_AXES[axis], joints[..., index])
+        return rotations
+
+    def joints(self, rotations: Real, near: Real) -> Real:
+        """The joint angles (M,A) closest to `near` (M,A) that give `rotations` (M,3,3)."""
+        return _all_reached(self.try_joints(rotations, near), self.kind)
+
+    def point(self, boresights: Real, near: Real) -> Real:
+        """The joint angles (M,A) closest to `near` that aim along `boresights` (M,3).
+
+        Roll stays where it is: a free polarization undoes any roll electronically.
+        """
+        return _all_reached(self.try_point(boresights, near), self.kind)
+
+    def try_joints(self, rotations: Real, near: Real) -> Real:
+        """As `joints`, with NaN for the antennas that cannot get there."""
+        aims = self._aims(rotations[..., 2], near)
+        if self.axes[0] == "azimuth":
+            aims = np.concatenate([aims, self._upright_aims(rotations, near)])
+        aimed = self.rotations(np.concatenate([aims, np.zeros_like(aims[..., :1])], axis=-1))
+        if self.has_roll:
+            rest = aimed.swapaxes(-1, -2) @ rotations
+            roll = np.arctan2(rest[..., 1, 0], rest[..., 0, 0])
+            aims = np.concatenate([aims, roll[..., None]], axis=-1)
+        error = np.abs(self.rotations(aims) - rotations).max(axis=(-1, -2))
+        return self._nearest(np.where(error[..., None] < 1e-6, aims, np.nan), near)
+
+    def try_point(self, boresights: Real, near: Real) -> Real:
+        """As `point`, with NaN for the antennas that cannot get there."""
+        aims = self._aims(boresights, near)
+        roll = np.clip(near, *self.limits.T)[:, 2:]
+        kept = np.broadcast_to(roll, (len(aims), *roll.shape))
+        return self._nearest(np.concatenate([aims, kept], axis=-1), near)
+
+    def _aims(self, boresights: Real, near: Real) -> Real:
+        """Both settings (2,M,2) of the first two joints that give each boresight."""
+        x, y, z = boresights.T
+        if self.axes[0] == "pan":
+            reach = np.hypot(x, z)
+            first, second = np.arctan2(x, z), np.arctan2(-y, reach)
+            mirrored = np.pi - second
+        else:
+            reach = np.hypot(x, y)
+            first, second = np.arctan2(y, x), np.arctan2(reach, z)
+            mirrored = -second
+        # At a singularity the first joint does not affect the aim, so it stays.
+        first = np.where(reach < _TOLERANCE, np.clip(near[:, 0], *self.limits[0]), first)
+        return np.stack([np.stack([first, second], -1), np.stack([first + np.pi, mirrored], -1)])
+
+    def _upright_aims(self, rotations: Real, near: Real) -> Real:
+        """Candidates (n,M,2) at zero elevation, where azimuth and roll share one turn."""
+        turn = np.arctan2(rotations[:, 1, 0], rotations[:, 0, 0])
+        if self.has_roll:
+            missing = (turn - near[:, 0] - near[:, 2] + np.pi) % _TURN - np.pi
+            azimuths = [near[:, 0] + missing / 2, *(turn - roll for roll in self.limits[2])]
+            azimuths += [np.full_like(turn, azimuth) for azimuth in self.limits[0]]
+        else:
+            azimuths = [turn]
+        return np.stack([azimuths, np.zeros_like(azimuths)], axis=-1)
+
+    def _nearest(self, candidates: Real, near: Real) -> Real:
+        """Of `candidates` (n,M,A) and their whole turns, the one within limits nearest `near`."""
+        low, high = self.limits.T
+        fewest = np.ceil((low - _TOLERANCE - candidates) / _TURN)
+        most = np.floor((high + _TOLERANCE - candidates) / _TURN)
+        turns = np.clip(np.round((near - candidates) / _TURN), fewest, most)
+        allowed = np.where(fewest <= most, np.clip(candidates + _TURN * turns, low, high), np.nan)
+        travel = np.nan_to_num(np.sum((allowed - near) ** 2, axis=-1), nan=np.inf)
+        best = allowed[travel.argmin(axis=0), np.arange(len(near))]
+        return np.where(np.isinf(travel.min(axis=0))[:, None], np.nan, best)
+
+
+def _all_reached(joints: Real, kind: str) -> Real:
+    if (lost := np.flatnonzero(np.isnan(joints).any(axis=1))).size:
+        raise InterlockError(
+            f"antenna {', '.join(str(m + 1) for m in lost)}: "
+            f"a {kind} gimbal cannot reach that pose within its joint limits"
+        )
+    return joints

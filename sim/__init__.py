@@ -1,0 +1,1 @@
+"""The simulated bench: hidden physics behind devices that speak the wire protocols."""
