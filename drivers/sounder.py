@@ -1,0 +1,59 @@
+"""What the rig needs from anything that measures links."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from polarig.model.arrays import Complex, Integer, Real
+
+
+class Reading(NamedTuple):
+    """One link's gain h, as an amplitude ratio; from a power sensor, |h|^2, which noise can make
+    negative. `receiver` counts the users and then the probes. `seconds` is the time integrated,
+    and `time` the rig clock in the middle of it.
+    """
+
+    receiver: int
+    antenna: int
+    value: complex
+    seconds: float
+    time: float
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Several readings as arrays (n,), in the order of the links asked for."""
+
+    values: Complex
+    seconds: Real
+    times: Real
+
+
+class Sounder(Protocol):
+    """Noise variance falls as one over a reading's `seconds`."""
+
+    @property
+    def coherent(self) -> bool:
+        """Whether readings have phase."""
+
+    @property
+    def shortest(self) -> float:
+        """Seconds that the quickest reading integrates."""
+
+    @property
+    def identities(self) -> dict[str, str]:
+        """What each device says it is, by name."""
+
+    def measure(self, links: Integer, seconds: Real, taken: Callable[[Reading], None]) -> None:
+        """Read `links` (n,2) of (receiver, antenna) in order, each for at least its `seconds`.
+
+        Turns RF on if it is off, and leaves it on.
+        """
+
+    def confirm(self) -> bool:
+        """Whether the readings since the last call can be trusted. Restores any lost set-up."""
+
+    def rf_off(self) -> None:
+        """Turn the source off and read that back. Safe from any thread, also after a stop."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,65 @@
+"""The sections of a rig file that describe servo buses and gimbals."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, PositiveInt, model_validator
+
+from polarig.model.kinematics import GimbalKind, Kinematics
+from polarig.model.rig.fields import (
+    Angle,
+    AngularAcceleration,
+    AngularSpeed,
+    Channels,
+    Duration,
+    OneChannel,
+    Section,
+    Temperature,
+    Voltage,
+    typed,
+)
+
+
+class BusSpec(Section):
+    """A serial port, or any pyserial URL, with servos on it."""
+
+    port: str
+    protocol: str = "dynamixel"
+    baud: PositiveInt = 1_000_000
+    timeout: Duration = Field(typed("100 ms"), gt=0)
+
+
+class ServoSpec(Section):
+    """How one servo is mounted: its encoder tick at the home pose, and its sense."""
+
+    zero: int = Field(2048, ge=0, le=4095)
+    reversed: bool = False
+
+
+class GimbalsSpec(Section):
+    """`servos` lists antenna 1's axes in the order of `kind`, then antenna 2's, and so on."""
+
+    kind: GimbalKind = "pan-tilt-roll"
+    servos: Channels
+    limits: dict[str, tuple[Angle, Angle]]
+    speed: AngularSpeed = Field(typed("120 deg/s"), gt=0)
+    acceleration: AngularAcceleration = Field(typed("600 deg/s2"), gt=0)
+    settling: Duration = Field(typed("50 ms"), ge=0)
+    zero_tolerance: Angle = Field(typed("0 deg"), ge=0)
+    max_temperature: Temperature = typed("65 C")
+    voltage: tuple[Voltage, Voltage] = typed(("10 V", "14.8 V"))
+    mounting: dict[OneChannel, ServoSpec] = typed({})
+
+    @model_validator(mode="after")
+    def _limits_fit_axes(self) -> Self:
+        axes = self.kind.split("-")
+        if set(self.limits) != set(axes):
+            raise ValueError(f"limits must name the axes of a {self.kind} gimbal, and no others")
+        for axis, (low, high) in self.limits.items():
+            if not low <= 0 <= high:
+                raise ValueError(f"limits of {axis} must be [low, high] and include 0 deg")
+        return self
+
+    @property
+    def kinematics(self) -> Kinematics:
+        return Kinematics(self.kind, np.array([self.limits[axis] for axis in self.kind.split("-")]))

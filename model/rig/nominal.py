@@ -1,0 +1,45 @@
+"""The feed networks as the rig file draws them, before any calibration."""
+
+import numpy as np
+
+from polarig.model.arrays import Complex
+from polarig.model.feeds import FeedModel
+from polarig.model.rig.rf import AttenuatorSplitterSpec, FeedsSpec, HybridSplitterSpec, ShiftersSpec
+from polarig.model.rig.spec import RigSpec
+
+_CONNECTED = {"both": (1, 1), "H": (1, 0), "V": (0, 1)}
+
+
+def nominal_feeds(rig: RigSpec) -> FeedModel:
+    antennas, users = rig.array.count, rig.users.count
+    user_ports = np.array(_CONNECTED[rig.combiners.ports])[:, None]
+    return FeedModel(
+        splitter=np.tile(_splitter(rig.feeds), (antennas, 1, 1)),
+        tx_shifter=np.tile(_shifter(rig.feeds.shifters), (antennas, 2, 1)),
+        rx_shifter=np.tile(user_ports * _shifter(rig.combiners.shifters), (users, 1, 1)),
+        coupling=np.tile(np.eye(2, dtype=complex), (antennas, 1, 1)),
+        ganged=not isinstance(rig.feeds.splitter, AttenuatorSplitterSpec),
+    )
+
+
+def _shifter(shifters: ShiftersSpec | None) -> Complex:
+    if shifters is None:
+        return np.ones(1, complex)
+    turns = np.linspace(0, 1, 1 << shifters.bits, endpoint=False)
+    gains: Complex = 10 ** (-shifters.loss / 20) * np.exp(-2j * np.pi * turns)
+    return gains
+
+
+def _splitter(feeds: FeedsSpec) -> Complex:
+    """Gains (2,S) to the H and V arms."""
+    splitter = feeds.splitter
+    if splitter is None:
+        arms = np.array(_CONNECTED[feeds.ports])[:, None] / np.hypot(*_CONNECTED[feeds.ports])
+    elif isinstance(splitter, HybridSplitterSpec):
+        half = np.linspace(0, np.pi, splitter.states, endpoint=False)
+        arms = np.exp(-1j * half) * np.stack([np.sin(half), np.cos(half)])
+    else:
+        arms = np.tile(10 ** (-splitter.step * np.arange(splitter.states) / 20), (2, 1)) / np.sqrt(
+            2
+        )
+    return np.asarray(arms * 10 ** (-(splitter.loss if splitter else 0) / 20), complex)

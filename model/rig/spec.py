@@ -1,0 +1,95 @@
+"""A whole rig, as its file describes it."""
+
+from collections.abc import Mapping
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from polarig.model.arrays import Real
+from polarig.model.geometry import SPEED_OF_LIGHT, planar_array
+from polarig.model.rig.air import ArraySpec, ProbeSpec, UsersSpec
+from polarig.model.rig.fields import Frequency, Section, typed
+from polarig.model.rig.gimbals import BusSpec, GimbalsSpec
+from polarig.model.rig.rf import (
+    CombinersSpec,
+    FeedsSpec,
+    InstrumentSpec,
+    SdrSounderSpec,
+    SounderSpec,
+)
+
+SDR = "sdr"
+"""The device name of an SDR sounder, beside those of buses and instruments."""
+
+
+class RigSpec(Section):
+    """Values are in SI units and radians, except those in dB."""
+
+    format_version: Literal[1] = 1
+    name: str = "rig"
+    frequency: Frequency = Field(gt=0)
+    array: ArraySpec
+    users: UsersSpec
+    probes: tuple[ProbeSpec, ...] = ()
+    buses: dict[str, BusSpec]
+    gimbals: GimbalsSpec
+    instruments: dict[str, InstrumentSpec] = typed({})
+    feeds: FeedsSpec = typed({})
+    combiners: CombinersSpec = typed({})
+    sounder: SounderSpec
+
+    @property
+    def wavelength(self) -> float:
+        return SPEED_OF_LIGHT / self.frequency
+
+    @property
+    def antenna_positions(self) -> Real:
+        """(M,3) in metres."""
+        if self.array.grid is None:
+            return np.array(self.array.positions)
+        return planar_array(*self.array.grid, self.array.spacing or self.wavelength / 2)
+
+    @property
+    def rates(self) -> Real:
+        """(K,) in bit/s/Hz."""
+        return np.resize(np.array(self.users.rate, float), self.users.count)
+
+    @property
+    def noise(self) -> Real:
+        """(K,) in watts."""
+        return np.resize(np.array(self.users.noise, float), self.users.count)
+
+    @property
+    def user_names(self) -> tuple[str, ...]:
+        return self.users.names or tuple(f"user {k + 1}" for k in range(self.users.count))
+
+    @property
+    def receivers(self) -> int:
+        """The users, and after them the probes."""
+        return self.users.count + len(self.probes)
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """Where each device is, by name."""
+        addresses = {name: bus.port for name, bus in self.buses.items()}
+        addresses |= {name: instrument.address for name, instrument in self.instruments.items()}
+        if isinstance(self.sounder, SdrSounderSpec):
+            addresses[SDR] = self.sounder.address
+        return addresses
+
+    def at_addresses(self, addresses: Mapping[str, str]) -> Self:
+        """The same rig with every device somewhere else."""
+        moved: dict[str, object] = {
+            "buses": {
+                name: bus.model_copy(update={"port": addresses[name]})
+                for name, bus in self.buses.items()
+            },
+            "instruments": {
+                name: instrument.model_copy(update={"address": addresses[name]})
+                for name, instrument in self.instruments.items()
+            },
+        }
+        if isinstance(self.sounder, SdrSounderSpec):
+            moved["sounder"] = self.sounder.model_copy(update={"address": addresses[SDR]})
+        return self.model_copy(update=moved)

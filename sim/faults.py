@@ -1,0 +1,78 @@
+"""Faults to inject: how they are written, and when they strike."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from polarig.model.errors import InputError
+from polarig.model.units import parse_quantity
+from polarig.sim.clock import BenchClock
+
+SYNTAX = "KIND[:target=NAME,at=TIME,times=N|always,rate=CHANCE]"
+
+
+@dataclass(frozen=True)
+class Fault:
+    """From bench time `at`, strike `times` times, each opportunity having the chance `rate`.
+
+    `target` is an antenna's number, a servo (`bus/id`) or a device's name; none means any.
+    """
+
+    kind: str
+    target: str | None = None
+    at: float = 0.0
+    times: float = 1
+    rate: float = 1.0
+
+
+def parse_fault(text: str, kinds: Mapping[str, str]) -> Fault:
+    """Read a fault written in `SYNTAX`. One with a rate keeps striking unless `times` is given."""
+    kind, _, rest = text.strip().partition(":")
+    if kind not in kinds:
+        hint = "".join(f" Did you mean {k}?" for k in difflib.get_close_matches(kind, kinds, 1))
+        raise InputError(f"unknown fault {kind!r}: `polarig faults` lists them.{hint}")
+    try:
+        settings = dict(map(str.strip, pair.split("=")) for pair in rest.split(",") if pair)
+        times = settings.pop("times", "always" if "rate" in settings else "1")
+        fault = Fault(
+            kind,
+            settings.pop("target", None),
+            parse_quantity(settings.pop("at", "0 s"), "time"),
+            math.inf if times == "always" else int(times),
+            float(settings.pop("rate", 1)),
+        )
+    except ValueError as error:
+        raise InputError(f"fault {text!r}: write it as {SYNTAX} ({error})") from error
+    if settings or not 0 <= fault.rate <= 1 or fault.times < 1:
+        raise InputError(f"fault {text!r}: write it as {SYNTAX}, with a chance from 0 to 1")
+    return fault
+
+
+class FaultPlan:
+    """The faults of one bench. Devices ask it at each opportunity."""
+
+    def __init__(self, clock: BenchClock, faults: Iterable[Fault] = (), seed: int = 0) -> None:
+        self._clock = clock
+        self._rng = np.random.default_rng([seed, 0xFA17])
+        self._pending: dict[str, list[tuple[Fault, float]]] = {}
+        self.struck: list[tuple[float, str, str]] = []
+        """Bench time, kind and victim of each strike so far."""
+        for fault in faults:
+            self.add(fault)
+
+    def add(self, fault: Fault) -> None:
+        with self._clock.lock:
+            self._pending.setdefault(fault.kind, []).append((fault, fault.times))
+
+    def strikes(self, kind: str, *names: str) -> bool:
+        """Whether a fault of this kind strikes now, at something known by any of `names`."""
+        for index, (fault, left) in enumerate(self._pending.get(kind, ())):
+            applies = left > 0 and fault.target in (None, *names) and self._clock.now() >= fault.at
+            if applies and (fault.rate == 1 or self._rng.random() < fault.rate):
+                self._pending[kind][index] = fault, left - 1
+                self.struck.append((self._clock.now(), kind, names[0] if names else ""))
+                return True
+        return False
