@@ -1,0 +1,68 @@
+"""Why no precoder meets the rates.
+
+A user with an SINR target g takes up g / (1 + g) of a spatial stream, at any power. The rates can
+be met if, and only if, every group of users takes up less than the rank of its channels.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from polarig.model.arrays import Complex, Integer, Real
+
+_RANK_TOLERANCE = 1e-5
+
+
+def named(noun: str, indices: Iterable[int]) -> str:
+    """Such as "user 2" or "users 1, 3 and 4", from 0-based indices."""
+    *first, last = (str(index + 1) for index in sorted(indices))
+    return f"{noun}s {', '.join(first)} and {last}" if first else f"{noun} {last}"
+
+
+def why_unseen(users: Integer) -> str:
+    return (
+        f"no antenna reaches {named('user', users)}: every path is blocked, "
+        "behind the antennas or cross-polarized"
+    )
+
+
+def why_crowded(targets: Real, antennas: int) -> str | None:
+    """The reason, if so few antennas cannot carry `targets` (K,) on any channel."""
+    if _load(targets) < antennas * (1 - 1e-12) or len(targets) <= antennas:
+        return None
+    return (
+        f"too many users for the antennas: {len(targets)} users at these rates need more than the "
+        f"{_streams(antennas)} of {antennas} antenna{'s' * (antennas > 1)}; "
+        + _advice(len(targets), antennas)
+    )
+
+
+def why_inseparable(rows: Complex, targets: Real, log_snr: Real, users: Integer) -> str:
+    """Name the group at fault, from unit channel `rows` (K,M) and the uplink's runaway SNRs."""
+    if reason := why_crowded(targets, int(np.count_nonzero(rows.any(axis=0)))):
+        return reason
+    neediest = np.argsort(np.log(targets) - log_snr)
+    for count in range(2, len(rows) + 1):
+        group = neediest[:count]
+        rank = int(np.linalg.matrix_rank(rows[group], tol=_RANK_TOLERANCE))
+        if rank < count and _load(targets[group]) >= rank * (1 - 1e-6):
+            return (
+                f"{named('user', users[group])} cannot be told apart: their channels leave room "
+                f"for only {_streams(rank)}; {_advice(count, rank)}"
+            )
+    return (
+        f"{named('user', users[neediest[:2]])} can hardly be told apart: at these rates the power "
+        "grows without bound; lower the rates, or move a user"
+    )
+
+
+def _load(targets: Real) -> float:
+    return float(np.sum(targets / (1 + targets)))
+
+
+def _streams(count: int) -> str:
+    return f"{count} spatial stream{'s' * (count > 1)}"
+
+
+def _advice(users: int, streams: int) -> str:
+    return f"equal rates must stay under {np.log2(users / (users - streams)):.3g} bit/s/Hz"
