@@ -35,7 +35,8 @@ def parse_fault(text: str, kinds: Mapping[str, str]) -> Fault:
         hint = "".join(f" Did you mean {k}?" for k in difflib.get_close_matches(kind, kinds, 1))
         raise InputError(f"unknown fault {kind!r}: `polarig faults` lists them.{hint}")
     try:
-        settings = dict(map(str.strip, pair.split("=")) for pair in rest.split(",") if pair)
+        pairs = [pair.split("=") for pair in rest.split(",") if pair]
+        settings = {key.strip(): value.strip() for key, value in pairs}
         times = settings.pop("times", "always" if "rate" in settings else "1")
         fault = Fault(
             kind,

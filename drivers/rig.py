@@ -1,0 +1,235 @@
+"""A connected rig: gimbals, feeds and sounder behind one guard."""
+
+import re
+import threading
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from polarig.drivers.claim import claiming
+from polarig.drivers.context import Clock, Context, SystemClock
+from polarig.drivers.motion import Gimbals
+from polarig.drivers.rf import Feeds, Instruments, open_sounder
+from polarig.drivers.signals import redirecting_signals
+from polarig.drivers.sounder import Reading, Readings
+from polarig.drivers.trace import tracing
+from polarig.model.alignment import Alignment
+from polarig.model.arrays import Integer, Real
+from polarig.model.errors import DeviceError, InputError, InterlockError, StoppedError
+from polarig.model.feeds import Codes
+from polarig.model.rig import RigSpec
+
+_ATTEMPTS = 4
+_LONGEST_UNCHECKED = 2.0
+"""Rig seconds of measuring between two checks that the rig is still as it was set."""
+
+
+class Rig:
+    """Connects on entering a `with`, which moves nothing. Leaves holding still, with RF off.
+
+    Any failure or interruption inside an operation makes the rig safe before it is raised.
+    Antennas in `absent` have dead servos, which are never addressed.
+    """
+
+    def __init__(
+        self,
+        spec: RigSpec,
+        *,
+        clock: Clock | None = None,
+        alignment: Alignment | None = None,
+        absent: Collection[int] = (),
+        trace: Path | None = None,
+    ) -> None:
+        self.spec = spec
+        self.clock = clock or SystemClock()
+        self.context = Context(self.clock)
+        self.gimbals = Gimbals(spec, self.context, alignment, absent)
+        self.instruments = Instruments(spec, self.context)
+        self.feeds = Feeds(spec, self.instruments, self.context)
+        self.sounder = open_sounder(spec, self.instruments, self.context)
+        self._trace = trace
+        self._resources = ExitStack()
+        self._busy = threading.RLock()
+        self._depth = 0
+        self._pose_checked = -np.inf
+
+    def __enter__(self) -> Self:
+        with ExitStack() as resources:
+            resources.enter_context(self.reserved())
+            with redirecting_signals(self.context.halt.set):
+                try:
+                    _try_all(self.gimbals.connect, self.instruments.connect)
+                    self.context.checkpoint()
+                except BaseException as error:
+                    # A killed run may have left the source on; the rest was not touched.
+                    _note_failures(error, self.sounder.rf_off, quietly=True)
+                    raise
+            self._resources = resources.pop_all()
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        with redirecting_signals(self.context.halt.set), self._resources:
+            if error is None:
+                self._make_safe()
+            else:
+                _note_failures(error, self._make_safe)
+
+    @contextmanager
+    def reserved(self) -> Iterator[None]:
+        """Claim the devices and close them afterwards, without connecting to any."""
+        if unset := [name for name, at in self.spec.addresses.items() if re.search("<.*>", at)]:
+            raise InputError(
+                f"the rig file has no address yet for {', '.join(unset)}: "
+                "replace each <port> and <host>, or dry-run with --sim"
+            )
+        with ExitStack() as resources:
+            resources.enter_context(claiming(self.spec.addresses))
+            if self._trace:
+                self.context.trace = resources.enter_context(tracing(self._trace, self.clock))
+            for part in (self.gimbals, self.instruments, self.sounder):
+                resources.callback(part.close)
+            yield
+
+    @property
+    def identities(self) -> dict[str, str]:
+        """What each device says it is, by name."""
+        return self.gimbals.identities | self.instruments.identities | self.sounder.identities
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any device calls itself simulated. For labelling results, and nothing else."""
+        return any("SIMULATED" in identity.upper() for identity in self.identities.values())
+
+    @contextmanager
+    def operation(self) -> Iterator[None]:
+        """Work that has the rig to itself, and that a signal stops only between exchanges."""
+        with self._busy:
+            if self._depth:
+                yield
+                return
+            self._depth += 1
+            with redirecting_signals(self.context.halt.set):
+                try:
+                    self.context.checkpoint()
+                    yield
+                    self.context.checkpoint()
+                except BaseException as error:
+                    if not isinstance(error, InterlockError):  # a refusal changed nothing
+                        _note_failures(error, self._make_safe)
+                    raise
+                finally:
+                    self._depth -= 1
+
+    def move(self, joints: Real, speed: float | None = None) -> None:
+        """Go to `joints` (M,A) in radians, and return once feedback shows arrival."""
+        with self.operation():
+            self.gimbals.move(joints, speed)
+            self._pose_checked = self.clock.now()
+
+    def park(self) -> None:
+        """Turn RF off and go to the home pose."""
+        with self.operation():
+            self.sounder.rf_off()
+            self.gimbals.park()
+
+    def set_codes(self, codes: Codes) -> None:
+        with self.operation():
+            self.feeds.set(codes)
+
+    def measure(
+        self,
+        links: Integer,
+        seconds: Real | float = 0.0,
+        taken: Callable[[Reading], None] | None = None,
+    ) -> Readings:
+        """Read `links` (n,2) of (receiver, antenna), each for at least its `seconds`.
+
+        Only readings after which the rig proved unchanged are returned; others are repeated.
+        `taken` sees every reading at once, so it sees a repeated link twice.
+        """
+        links = np.asarray(links).reshape(-1, 2)
+        durations = np.maximum(np.broadcast_to(seconds, len(links)), self.sounder.shortest)
+        self._check_links(links, durations)
+        stretch = np.cumsum(durations) // _LONGEST_UNCHECKED
+        readings: list[Reading] = []
+        with self.operation():
+            if self.clock.now() - self._pose_checked > _LONGEST_UNCHECKED:
+                self.gimbals.confirm()
+            for part in np.unique(stretch):
+                chosen = stretch == part
+                readings += self._measure_confirmed(links[chosen], durations[chosen], taken)
+        return Readings(
+            values=np.array([reading.value for reading in readings], complex),
+            seconds=np.array([reading.seconds for reading in readings]),
+            times=np.array([reading.time for reading in readings]),
+        )
+
+    def stop(self) -> None:
+        """Hold still and turn RF off, from any thread. Operations fail until `clear_stop`."""
+        self.context.halt.set()
+        with redirecting_signals(self.context.halt.set):
+            self._make_safe()
+
+    def clear_stop(self) -> None:
+        self.context.halt.clear()
+
+    def _make_safe(self) -> None:
+        _try_all(self.gimbals.stop, self.sounder.rf_off)
+
+    def _check_links(self, links: Integer, durations: Real) -> None:
+        receivers, antennas = self.spec.receivers, self.spec.array.count
+        if np.any((links < 0) | (links >= [receivers, antennas])):
+            raise InterlockError(f"the rig has {receivers} receivers and {antennas} antennas")
+        if not np.isfinite(durations).all():
+            raise InterlockError("a reading must take a finite time")
+
+    def _measure_confirmed(
+        self, links: Integer, seconds: Real, taken: Callable[[Reading], None] | None
+    ) -> list[Reading]:
+        readings: list[Reading] = []
+
+        def keep(reading: Reading) -> None:
+            readings.append(reading)
+            if taken:
+                taken(reading)
+
+        for _ in range(_ATTEMPTS):
+            readings.clear()
+            self.sounder.measure(links, seconds, keep)
+            self.gimbals.confirm()
+            self._pose_checked = self.clock.now()
+            if all([self.sounder.confirm(), self.feeds.confirm()]):  # both restore, so ask both
+                return readings
+        raise DeviceError(
+            f"instruments lost their settings or connections in {_ATTEMPTS} attempts at the same "
+            "readings: check their power and network, and see --trace"
+        )
+
+
+def _try_all(*steps: Callable[[], None]) -> None:
+    """Run every step whatever the others do, then raise their failures as one."""
+    failures: list[Exception] = []
+    for step in steps:
+        try:
+            step()
+        except Exception as error:
+            failures.append(error)
+    if len(failures) == 1 or any(isinstance(each, StoppedError) for each in failures):
+        raise failures[0]
+    if failures:
+        raise DeviceError("\n".join(map(str, failures))) from failures[0]
+
+
+def _note_failures(
+    error: BaseException, clean_up: Callable[[], None], quietly: bool = False
+) -> None:
+    """Clean up after `error`, which stays the one that is raised."""
+    try:
+        clean_up()
+    except Exception as failure:
+        note = f"the rig may not be safe, so check it by hand: {failure}"
+        if not quietly and note not in getattr(error, "__notes__", ()):
+            error.add_note(note)

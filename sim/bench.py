@@ -1,0 +1,123 @@
+"""A whole simulated rig, served on the wire."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from polarig.model.arrays import Complex
+from polarig.model.configuration import Configuration
+from polarig.model.errors import InputError
+from polarig.model.layout import table1_layout
+from polarig.model.rig import RigSpec
+from polarig.model.scene import Scene
+from polarig.sim import air, motion, rf
+from polarig.sim.clock import BenchClock, VirtualClock
+from polarig.sim.faults import Fault, FaultPlan, parse_fault
+from polarig.sim.flaws import draw_flaws
+from polarig.sim.wire import Wires
+
+FAULTS = {**motion.FAULTS, **rf.FAULTS, **air.FAULTS}
+
+
+class Bench:
+    """The devices of `rig`, in `scene` or else in a Table I draw. The seed decides the rest.
+
+    A scene that changes is given as a function of bench time.
+    """
+
+    def __init__(
+        self,
+        rig: RigSpec,
+        *,
+        scene: Scene | Callable[[float], Scene] | None = None,
+        seed: int = 0,
+        impairments: str = "typical",
+        faults: Iterable[str | Fault] = (),
+        clock: BenchClock | None = None,
+    ) -> None:
+        self.rig = rig
+        self.clock = clock or VirtualClock()
+        self.flaws = draw_flaws(rig, seed, impairments)
+        self.faults = FaultPlan(self.clock, [_checked_fault(rig, each) for each in faults], seed)
+        scene_at = _over_time(scene or _table1_scene(rig, seed))
+        _check_scene(rig, scene_at(0.0))
+        self.air = air.Air(rig, scene_at, self.flaws, self.clock, self.faults)
+        self.mechanics = motion.Mechanics(rig, self.clock, self.faults, self.flaws.alignment)
+        noise = np.random.default_rng([seed, 0x5EED])
+        self.rack = rf.Rack(rig, self.clock, self.faults, noise, self._gain)
+
+    @contextmanager
+    def serving(self, *, terminals: bool = False) -> Iterator[RigSpec]:
+        """Serve on loopback, and yield the rig with its addresses pointed at this bench.
+
+        With `terminals`, the servo buses are pseudo-terminals in place of sockets.
+        """
+        with Wires(self.clock) as wires:
+            addresses = {
+                name: wires.on_terminal(bus)
+                if terminals
+                else f"socket://127.0.0.1:{wires.on_socket(bus)}"
+                for name, bus in self.mechanics.devices.items()
+            }
+            for name, instrument in self.rack.devices.items():
+                addresses[name] = f"TCPIP::127.0.0.1::{wires.on_socket(instrument)}::SOCKET"
+            yield self.rig.at_addresses(addresses)
+
+    def true_gains(self) -> Complex:
+        """h (K,M) as it is at this moment."""
+        with self.clock.lock:
+            return self.air.user_gains(self.mechanics.rotations(), self.rack.codes())
+
+    def true_configuration(self, beamformers: Complex) -> Configuration:
+        """The poses and port gains that the hardware has at this moment, driven by this W."""
+        with self.clock.lock:
+            feeds, codes = self.air.feeds, self.rack.codes()
+            return Configuration(
+                self.mechanics.rotations(),
+                feeds.tx_polarization(codes),
+                feeds.rx_polarization(codes),
+                beamformers,
+            )
+
+    def _gain(self, receiver: int, antenna: int) -> complex:
+        return self.air.gain(receiver, antenna, self.mechanics.rotations(), self.rack.codes())
+
+
+def _table1_scene(rig: RigSpec, seed: int) -> Scene:
+    return table1_layout(
+        seed,
+        antenna_positions=rig.antenna_positions,
+        users=rig.users.count,
+        frequency_hz=rig.frequency,
+    ).scene()
+
+
+def _over_time(scene: Scene | Callable[[float], Scene]) -> Callable[[float], Scene]:
+    return (lambda _: scene) if isinstance(scene, Scene) else scene
+
+
+def _check_scene(rig: RigSpec, scene: Scene) -> None:
+    differences = [
+        f"{in_scene:g} {what} in the scene, {in_rig:g} in the rig file"
+        for what, in_scene, in_rig in (
+            ("antennas", scene.antennas, rig.array.count),
+            ("users", scene.users, rig.users.count),
+            ("MHz", scene.frequency_hz / 1e6, rig.frequency / 1e6),
+        )
+        if not math.isclose(in_scene, in_rig, rel_tol=1e-5)
+    ]
+    if differences:
+        raise InputError(f"the scene does not fit the rig: {'; '.join(differences)}")
+
+
+def _checked_fault(rig: RigSpec, fault: str | Fault) -> Fault:
+    parsed = parse_fault(fault, FAULTS) if isinstance(fault, str) else fault
+    antennas = map(str, range(1, rig.array.count + 1))
+    if parsed.target not in {None, *antennas, *map(str, rig.gimbals.servos), *rig.addresses}:
+        raise InputError(
+            f"fault {parsed.kind}: the rig has no {parsed.target!r}; name an antenna "
+            f"(1 to {rig.array.count}), a servo (bus/ID) or one of {', '.join(rig.addresses)}"
+        )
+    return parsed

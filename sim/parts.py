@@ -1,0 +1,104 @@
+"""The true gains of shifters, splitters and cables.
+
+Errors follow the data sheets of 6-bit parts: most belong to the bits that a state switches in,
+and the rest to the state itself. `severity` is 0 for perfect parts, 1 for typical ones.
+"""
+
+import numpy as np
+
+from polarig.model.arrays import Complex, Real
+from polarig.model.feeds import FeedModel
+from polarig.model.rig import RigSpec
+from polarig.model.rig.rf import AttenuatorSplitterSpec, HybridSplitterSpec, ShiftersSpec
+
+_SHIFTER_LOSS_DB = 4.0
+_ATTENUATOR_LOSS_DB = 1.5
+_WIRED = {"both": [1.0, 1.0], "H": [1.0, 0.0], "V": [0.0, 1.0]}
+
+
+def draw_feeds(rng: np.random.Generator, rig: RigSpec, severity: float) -> FeedModel:
+    antennas, users = rig.array.count, rig.users.count
+    tx_shifter = _shifters(rng, rig.feeds.shifters, antennas, severity)
+    if severity > 1:
+        backward = tx_shifter[rng.integers(antennas), rng.integers(2)]
+        backward[1:] = backward[:0:-1].copy()
+    user_paths = _cables(rng, users, severity) * _WIRED[rig.combiners.ports]
+    return FeedModel(
+        splitter=_splitters(rng, rig, severity),
+        tx_shifter=tx_shifter,
+        rx_shifter=_shifters(rng, rig.combiners.shifters, users, severity) * user_paths[..., None],
+        coupling=_leakage(rng, antennas, severity) * _cables(rng, antennas, severity)[:, None, :],
+        ganged=not isinstance(rig.feeds.splitter, AttenuatorSplitterSpec),
+    )
+
+
+def _shifters(
+    rng: np.random.Generator, spec: ShiftersSpec | None, pairs: int, severity: float
+) -> Complex:
+    if spec is None:
+        return np.ones((pairs, 2, 1), complex)
+    loss = _insertion_loss(spec.loss, _SHIFTER_LOSS_DB, severity)
+    return _gain(loss, 0) * _delays(rng, (pairs, 2), 1 << spec.bits, severity)
+
+
+def _delays(
+    rng: np.random.Generator, parts: tuple[int, ...], states: int, severity: float
+) -> Complex:
+    """Shifters without their mean loss: 3 degrees rms of error, and about +-0.5 dB of ripple."""
+    delay = 360 * np.arange(states) / states + severity * _errors(rng, parts, states, 2.4, 1.8)
+    return _gain(severity * _errors(rng, parts, states, 0.2, 0.1), delay)
+
+
+def _splitters(rng: np.random.Generator, rig: RigSpec, severity: float) -> Complex:
+    spec, antennas = rig.feeds.splitter, rig.array.count
+    if spec is None:
+        wired = np.array(_WIRED[rig.feeds.ports], complex)
+        return np.tile(wired[:, None] / np.linalg.norm(wired), (antennas, 1, 1))
+    if isinstance(spec, HybridSplitterSpec):
+        # One inner arm holds the shifter; a pad in the other matches its loss, imperfectly.
+        delayed = _delays(rng, (antennas,), spec.states, severity)
+        padded = _gain(0.5 * severity * rng.normal(size=(antennas, 1)), 0)
+        loss = _insertion_loss(spec.loss, _SHIFTER_LOSS_DB, severity)
+        return _gain(loss, 0) * np.stack([1j * (delayed - padded), delayed + padded], axis=1) / 2
+    parts = antennas, 2
+    setting = spec.step * np.arange(spec.states)
+    error = setting * rng.normal(0, 0.02, (*parts, 1)) + _errors(
+        rng, parts, spec.states, 0.08, 0.02
+    )
+    parasitic = setting * rng.normal(1, 0.2, (*parts, 1)) + _errors(rng, parts, spec.states, 2, 0.2)
+    loss = _insertion_loss(spec.loss, _ATTENUATOR_LOSS_DB, severity)
+    arms: Complex = _gain(loss + setting + severity * error, severity * parasitic) / np.sqrt(2)
+    return arms
+
+
+def _errors(
+    rng: np.random.Generator, parts: tuple[int, ...], states: int, by_bit: float, by_state: float
+) -> Real:
+    """Errors (*parts, states) with the given rms from bits and from single states."""
+    bits = max((states - 1).bit_length(), 1)
+    switched = (np.arange(states) >> np.arange(bits)[:, None] & 1) - 0.5
+    errors: Real = rng.normal(0, 2 * by_bit / np.sqrt(bits), (*parts, bits)) @ switched
+    return errors + rng.normal(0, by_state, (*parts, states))
+
+
+def _cables(rng: np.random.Generator, pairs: int, severity: float) -> Complex:
+    delay = rng.uniform(0, 360, (pairs, 2)) * (severity > 0)
+    return _gain(severity * rng.uniform(0.3, 1.7, (pairs, 2)), delay)
+
+
+def _leakage(rng: np.random.Generator, antennas: int, severity: float) -> Complex:
+    """Each port also drives the other polarization, at -20 dB when typical."""
+    leaks = severity * _gain(
+        rng.normal(20, 1, (antennas, 2, 2)), rng.uniform(0, 360, (antennas, 2, 2))
+    )
+    mixing = np.where(np.eye(2, dtype=bool), 1, leaks)
+    lossless: Complex = mixing / np.linalg.norm(mixing, axis=1, keepdims=True)
+    return lossless
+
+
+def _insertion_loss(stated: float, usual: float, severity: float) -> float:
+    return stated or (usual if severity else 0.0)
+
+
+def _gain(loss_db: Real | float, delay_degrees: Real | float) -> Complex:
+    return np.asarray(10 ** (-loss_db / 20) * np.exp(-1j * np.radians(delay_degrees)), complex)
