@@ -1,0 +1,64 @@
+"""The link gains as a function of one block of variables, with the chain rules of Appendices A-C.
+
+Each map gives h (K,M) and a function that carries a gradient in h back to the block.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from polarig.controller.solvers.ao.manifolds import Array
+from polarig.model.arrays import Complex, Real
+from polarig.model.channel import field_pattern
+from polarig.model.scene import Scene
+
+GainMap: TypeAlias = Callable[[Array], tuple[Complex, Callable[[Complex], Array]]]
+
+_GRAZING = 1e-9
+
+
+def gains_by_rotation(scene: Scene, directivity: float, tx: Complex, rx: Complex) -> GainMap:
+    """h of R (M,3,3), for V (M,2) and U (K,2) held (eqs. 43 and 46-48)."""
+    antennas, users = scene.antennas, scene.users
+    departure = scene.departure.swapaxes(0, 1).reshape(antennas, -1, 3)
+    combined = np.einsum("kp,kmlpx->mklx", rx.conj(), scene.transfer).reshape(antennas, -1, 3)
+
+    def gains(rotations: Real) -> tuple[Complex, Callable[[Complex], Real]]:
+        cosine = (departure @ rotations[:, :, 2:]).reshape(antennas, users, -1)
+        pattern = field_pattern(cosine, directivity)
+        field = rotations[:, :, :2] @ tx[:, :, None]
+        paths = pattern * (combined @ field).reshape(cosine.shape)
+
+        def back(by_gains: Complex) -> Real:
+            weights = by_gains.T.conj()[:, :, None]
+            by_field = (weights * pattern).reshape(antennas, 1, -1) @ combined
+            # Paths behind the antenna are zero already; the floor only keeps eq. 48 finite.
+            by_cosine = directivity * (weights * paths).real / np.maximum(cosine, _GRAZING)
+            by_boresight = by_cosine.reshape(antennas, 1, -1) @ departure
+            return np.concatenate([(tx[:, :, None] * by_field).real, by_boresight], axis=1).mT
+
+        return paths.sum(axis=2).T, back
+
+    return gains
+
+
+def gains_by_tx(channels: Complex, rx: Complex) -> GainMap:
+    """h of V (M,2), for port channels (K,M,2,2) and U held (eqs. 49-50)."""
+    rows = np.einsum("kp,kmpq->kmq", rx.conj(), channels)
+    psi = rows.conj()
+
+    def back(by_gains: Complex) -> Array:
+        return np.asarray(np.einsum("km,kmq->mq", by_gains, psi))
+
+    return lambda tx: (np.einsum("kmq,mq->km", rows, tx), back)
+
+
+def gains_by_rx(channels: Complex, tx: Complex) -> GainMap:
+    """h of U (K,2), for port channels (K,M,2,2) and V held (eqs. 51-52)."""
+    upsilon = np.einsum("kmpq,mq->kmp", channels, tx)
+
+    def back(by_gains: Complex) -> Array:
+        return np.asarray(np.einsum("km,kmp->kp", by_gains.conj(), upsilon))
+
+    return lambda rx: (np.einsum("kp,kmp->km", rx.conj(), upsilon), back)
