@@ -65,6 +65,12 @@ class Problem:
         """`base`, or the fixed array when none was given."""
         return self.base or fixed_array(self.scene.antennas, self.scene.users)
 
+    @property
+    def held(self) -> Mask:
+        """The antennas (M,) that keep their base rotation."""
+        held = np.full(self.scene.antennas, self.freedom.rotation == "fixed")
+        return held if self.frozen is None else held | np.asarray(self.frozen, bool)
+
 
 class StopReason(StrEnum):
     CONVERGED = "converged"

@@ -1,0 +1,1 @@
+"""The default optimizer: quasi-Newton descent on the least power itself, from many starts."""

@@ -1,0 +1,106 @@
+"""The link gains (eqs. 4-12) of many settings at once, with their exact gradients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from polarig.model.arrays import Complex, Real
+from polarig.model.scene import Scene
+
+# With fewer shared paths than this, treating them apart costs more than it saves.
+_WORTH_SHARING = 16
+
+
+@dataclass(frozen=True, eq=False)
+class _Paths:
+    """L paths for each of G groups of users: `departure` (M,GL,3) and real `transfer` (M,G,n,L).
+
+    Either each user is a group, or all form one, because these paths leave alike for all of them.
+    """
+
+    departure: Real
+    transfer: Real
+
+
+class Links:
+    """Gains in `scene`, with each user's scaled by its entry of `scale` (K,)."""
+
+    def __init__(self, scene: Scene, directivity: float, scale: Real) -> None:
+        self._directivity = directivity
+        self._shape = scene.antennas, scene.users, 2, 2, 3, -1
+        peak = np.sqrt(2 * (2 * directivity + 1))
+        transfer = scene.transfer * (peak * scale)[:, None, None, None, None]
+        parts = np.stack([transfer.real, transfer.imag]).transpose(2, 1, 0, 4, 5, 3)
+        departure = scene.departure.swapaxes(0, 1)
+        shared = (departure == departure[:, :1]).all(axis=(0, 1, 3))
+        shared &= shared.sum() >= _WORTH_SHARING
+        self._paths = [
+            _Paths(
+                departure[:, :groups, chosen].reshape(scene.antennas, -1, 3).copy(),
+                parts[..., chosen].reshape(scene.antennas, groups, -1, chosen.sum()).copy(),
+            )
+            for groups, chosen in ((1, shared), (scene.users, ~shared))
+            if chosen.any()
+        ]
+
+    def gains(
+        self, rotations: Real, tx: Complex, rx: Complex
+    ) -> tuple[Complex, Callable[[Complex], tuple[Real, Complex, Complex]]]:
+        """h (M,K,B) for R (M,3,3,B), V (M,2,B) and U (K,2,B), and the pullback of its gradient."""
+        summed, to_boresights = self.transfers(rotations[:, :, 2])
+        field = rotations[:, :, 0] * tx[:, :1] + rotations[:, :, 1] * tx[:, 1:]
+        listening = rx.conj()[:, :, None]
+        sensed = summed[:, :, 0] * listening[:, 0] + summed[:, :, 1] * listening[:, 1]
+
+        def pullback(gradient: Complex) -> tuple[Real, Complex, Complex]:
+            # Conjugate gradients throughout, so that h's linear factors apply as they are.
+            weight = gradient.conj()[:, :, None]
+            in_field = (weight * sensed).sum(axis=1)
+            in_sensed = weight * field[:, None]
+            in_rx = (summed * in_sensed[:, :, None]).sum(axis=0).sum(axis=2)
+            in_rotations = np.empty_like(rotations)
+            in_rotations[:, :, :2] = (in_field[:, :, None] * tx[:, None]).real
+            in_rotations[:, :, 2] = to_boresights(in_sensed[:, :, None] * listening)
+            return in_rotations, (rotations[:, :, :2] * in_field.conj()[:, :, None]).sum(1), in_rx
+
+        return (sensed * field[:, None]).sum(axis=2), pullback
+
+    def transfers(self, boresights: Real) -> tuple[Complex, Callable[[Complex], Real]]:
+        """Each link's transfers (M,K,2,3,B), summed under the pattern of `boresights` (M,3,B).
+
+        The pullback takes the conjugate of their gradient.
+        """
+        count = boresights.shape[-1]
+        total, slopes = np.zeros(()), []
+        for paths in self._paths:
+            pattern, slope = self._pattern(paths.departure @ boresights)
+            grouped = pattern.reshape(*paths.transfer.shape[:2], -1, count)
+            part = (paths.transfer @ grouped).reshape(self._shape)
+            total = total + part if slopes else part
+            slopes.append(slope)
+        summed = np.empty(total[:, :, 0].shape, complex)
+        summed.real, summed.imag = total[:, :, 0], total[:, :, 1]
+
+        def pullback(conjugate: Complex) -> Real:
+            total[:, :, 0] = conjugate.real
+            np.negative(conjugate.imag, out=total[:, :, 1])
+            gradient = np.zeros(boresights.shape)
+            for paths, slope in zip(self._paths, slopes, strict=True):
+                grouped = total.reshape(*paths.transfer.shape[:3], count)
+                in_cosine = (paths.transfer.swapaxes(2, 3) @ grouped).reshape(slope.shape)
+                in_cosine *= slope
+                gradient += paths.departure.swapaxes(1, 2) @ in_cosine
+            return self._directivity * gradient
+
+        return summed, pullback
+
+    def _pattern(self, cosine: Real) -> tuple[Real, Real]:
+        """The forward cosine to the power p, and to the power p - 1. Overwrites `cosine`."""
+        np.maximum(cosine, 0, out=cosine)
+        if self._directivity == 2:
+            return cosine * cosine, cosine
+        slope = np.maximum(cosine, 1e-30) ** (self._directivity - 1)
+        slope *= cosine > 0
+        cosine *= slope
+        return cosine, slope

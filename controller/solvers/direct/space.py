@@ -1,0 +1,117 @@
+"""Everything that a problem leaves free, as one vector of unconstrained coordinates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from polarig.controller.solvers.direct.charts import Chart, Cone, Held, Phase, RollingCone, Sphere
+from polarig.controller.solvers.direct.joints import Joints, Roll, aims_everywhere, rolls_everywhere
+from polarig.controller.solvers.problem import Problem
+from polarig.model.arrays import Complex, Real
+from polarig.model.configuration import Configuration
+
+_HALF_TURN = np.array([-1.0, -1.0, 1.0])
+
+
+class Space:
+    """A point lists each antenna's pose and polarization coordinates, then each user's."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._base = problem, problem.resting
+        self._held = problem.held
+        self.antennas, self.users = problem.scene.antennas, problem.scene.users
+        self.pose = _pose_chart(problem)
+        self.tx = _port_chart(problem.freedom.tx, self._base.tx_polarization)
+        self.rx = _port_chart(problem.freedom.rx, self._base.rx_polarization)
+        self.per_antenna = self.pose.size + self.tx.size
+        self.size = self.antennas * self.per_antenna + self.users * self.rx.size
+
+    def split(self, points: Real) -> tuple[Real, Real]:
+        """Views (B,M,n) and (B,K,n) of the antennas' and the users' parts of `points` (B,size)."""
+        count, border = len(points), self.antennas * self.per_antenna
+        return (
+            points[:, :border].reshape(count, self.antennas, self.per_antenna),
+            points[:, border:].reshape(count, self.users, self.rx.size),
+        )
+
+    def place(
+        self, points: Real
+    ) -> tuple[Real, Complex, Complex, Callable[[Real, Complex, Complex], Real]]:
+        """R (M,3,3,B), V (M,2,B) and U (K,2,B) at `points`, and the pullback of their gradients."""
+        antennas, users = (part.transpose(1, 2, 0).copy() for part in self.split(points))
+        rotations, from_rotations = self.pose.place(antennas[:, : self.pose.size])
+        tx, from_tx = self.tx.place(antennas[:, self.pose.size :])
+        rx, from_rx = self.rx.place(users)
+        rotations[self._held] = self._base.rotations[self._held, :, :, None]
+
+        def pullback(in_rotations: Real, in_tx: Complex, in_rx: Complex) -> Real:
+            in_rotations[self._held] = 0
+            parts = (
+                np.concatenate([from_rotations(in_rotations), from_tx(in_tx)], 1),
+                from_rx(in_rx),
+            )
+            return np.concatenate([part.reshape(-1, len(points)) for part in parts]).T
+
+        return rotations, tx, rx, pullback
+
+    def locate(self, rotations: Real, tx: Complex, rx: Complex, inset: float = 0.0) -> Real:
+        """The points (B,size) nearest R (B,M,3,3), V (B,M,2) and U (B,K,2)."""
+        poses = self.pose.locate(rotations, inset)
+        if self._problem.freedom.tx == "full":
+            reached = self.pose.place(poses.transpose(1, 2, 0))[0].transpose(3, 0, 1, 2)
+            reached[:, self._held] = self._base.rotations[self._held]
+            tx = _same_field(rotations, tx, reached)
+        parts = np.concatenate([poses, self.tx.locate(tx, inset)], -1), self.rx.locate(rx, inset)
+        return np.concatenate([part.reshape(len(tx), -1) for part in parts], axis=1)
+
+    def point_of(self, setting: Configuration, inset: float = 0.0) -> Real:
+        """The point (size,) nearest `setting`."""
+        arrays = setting.rotations, setting.tx_polarization, setting.rx_polarization
+        rotations, tx, rx = (array[None] for array in arrays)
+        point: Real = self.locate(rotations, tx, rx, inset)[0]
+        return point
+
+    def setting_at(self, point: Real) -> Configuration:
+        """R, V and U at `point` (size,), in poses that the gimbal takes. W is left as it was."""
+        rotations, tx, rx = (values[..., 0] for values in self.place(point[None])[:3])
+        moved, gimbal = ~self._held, self._problem.kinematics
+        if gimbal and moved.any():
+            wanted, zeros = rotations[moved], np.zeros((moved.sum(), len(gimbal.axes)))
+            if self._problem.freedom.tx == "full":
+                rotations[moved] = gimbal.rotations(gimbal.point(wanted[..., 2], zeros))
+                tx[moved] = _same_field(wanted, tx[moved], rotations[moved])
+            else:
+                # A half turn of roll only flips the field's sign: take the one of less travel.
+                options = np.stack([wanted, wanted * _HALF_TURN])
+                travel = [np.sum(gimbal.try_joints(poses, zeros) ** 2, 1) for poses in options]
+                choice = np.nan_to_num(travel, nan=np.inf).argmin(axis=0)
+                rotations[moved] = options[choice, np.arange(len(wanted))]
+        return replace(self._base, rotations=rotations, tx_polarization=tx, rx_polarization=rx)
+
+
+def _pose_chart(problem: Problem) -> Chart:
+    freedom, gimbal = problem.freedom, problem.kinematics
+    if problem.held.all():
+        return Held(problem.resting.rotations)
+    # A free polarization undoes any roll, which is then no use to the search.
+    roll: Roll = (
+        "idle" if freedom.tx == "full" else "free" if freedom.rotation == "full" else "level"
+    )
+    if gimbal and not (
+        aims_everywhere(gimbal, problem.max_tilt) and (roll == "idle" or rolls_everywhere(gimbal))
+    ):
+        return Joints(gimbal, problem.max_tilt, roll)
+    return RollingCone(problem.max_tilt) if roll == "free" else Cone(problem.max_tilt)
+
+
+def _port_chart(freedom: str, base: Complex) -> Chart:
+    if freedom == "full":
+        return Sphere()
+    return Phase(base) if freedom == "phase" else Held(base.astype(complex))
+
+
+def _same_field(rotations: Real, tx: Complex, others: Real) -> Complex:
+    """The v (...,2) that radiates from `others` what `tx` radiates from `rotations`."""
+    ports: Complex = (others[..., :2].swapaxes(-1, -2) @ rotations[..., :2] @ tx[..., None])[..., 0]
+    return ports

@@ -1,0 +1,142 @@
+"""One entry point for both methods: validate, optimize, and check the answer."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import get_args
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from polarig.controller.solvers.beamforming import least_power
+from polarig.controller.solvers.direct.search import Effort, solve_direct
+from polarig.controller.solvers.direct.space import Space
+from polarig.controller.solvers.problem import Problem, Solution, StopReason
+from polarig.controller.solvers.reasons import why_crowded, why_unseen
+from polarig.controller.solvers.validation import validate_setting, validated
+from polarig.controller.solvers.verification import verified_rates
+from polarig.model.configuration import Configuration
+from polarig.model.errors import InputError, UnreachableError
+
+METHODS = ("direct", "ao")
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "direct",
+    start: Configuration | None = None,
+    effort: Effort = "normal",
+    seed: int = 0,
+    time_budget: float | None = None,
+    checkpoint: Callable[[], None] | None = None,
+    exact_beamformer: bool = False,
+) -> Solution:
+    """The R, V, U and W that meet `problem`'s rates with the least power that `method` finds.
+
+    "direct" is the default optimizer and "ao" the paper's Algorithm 1, whose semidefinite program
+    `exact_beamformer` replaces. `start` is a warm start: the answer is never worse than it, and
+    the `effort` "quick" only descends from there. After `time_budget` seconds the best answer so
+    far is returned; without one, the same `seed` gives the same answer. `checkpoint` is called
+    every few milliseconds, and may raise to cancel.
+
+    Raises `InputError`, or `UnreachableError` with the reason why the rates cannot be met.
+    """
+    began = time.perf_counter()
+    problem = validated(problem)
+    _validate_options(method, effort, seed, time_budget)
+    if start:
+        validate_setting(problem, start, "the start")
+    _refuse_hopeless(problem)
+    with _blas().limit(limits=1):
+        if method == "ao" and problem.rates.any():
+            found = _solve_ao(problem, start, seed, time_budget, checkpoint, exact_beamformer)
+            answer, history, reason = found.configuration, list(found.history), found.stop_reason
+        elif problem.rates.any() and Space(problem).size:
+            setting, history, reason = solve_direct(
+                problem, start, effort, seed, time_budget, checkpoint
+            )
+            answer = beamformed(problem, setting)
+        else:
+            answer = beamformed(problem, _nearest_allowed(problem, start or problem.resting))
+            history, reason = [], StopReason.CONVERGED
+    rates = verified_rates(problem, answer)
+    seconds = time.perf_counter() - began
+    if method == "direct" or not history:
+        history = [
+            *(entry for entry in history if entry[1] > answer.power),
+            (seconds, answer.power),
+        ]
+    return Solution(answer, rates, seconds, tuple(history), reason)
+
+
+def beamformed(problem: Problem, setting: Configuration) -> Configuration:
+    """`setting` with the W that meets `problem`'s rates with the least power."""
+    gains = setting.gains(problem.scene, problem.directivity)
+    precoder = least_power(gains, problem.targets, problem.noise)
+    return replace(setting, beamformers=precoder.beamformers)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    """Matrices this small run slower on several threads. Finding the libraries takes a while."""
+    return ThreadpoolController()
+
+
+def _validate_options(method: str, effort: str, seed: int, time_budget: float | None) -> None:
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}: choose {' or '.join(METHODS)}")
+    if effort not in get_args(Effort):
+        raise InputError(f"unknown effort {effort!r}: choose {', '.join(get_args(Effort))}")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    if time_budget is not None and not time_budget >= 0:
+        raise InputError(f"the time budget must be 0 s or more, not {time_budget:g} s")
+
+
+def _refuse_hopeless(problem: Problem) -> None:
+    """Name at once what no setting can mend."""
+    scene, served = problem.scene, problem.rates > 0
+    ahead = scene.departure[..., 2] > np.cos(min(problem.max_tilt + np.pi / 2, np.pi))
+    if (held := problem.held).any():
+        cosine = (scene.departure @ problem.resting.rotations[:, :, 2:])[..., 0]
+        ahead[:, held] = cosine[:, held] > 0
+    seen = (ahead & (np.abs(scene.transfer) > 1e-100).any(axis=(3, 4))).any(axis=(1, 2))
+    if (served & ~seen).any():
+        raise UnreachableError(why_unseen(np.flatnonzero(served & ~seen)))
+    if reason := why_crowded(problem.targets[served], scene.antennas):
+        raise UnreachableError(reason)
+
+
+def _solve_ao(
+    problem: Problem,
+    start: Configuration | None,
+    seed: int,
+    time_budget: float | None,
+    checkpoint: Callable[[], None] | None,
+    exact_beamformer: bool,
+) -> Solution:
+    """Algorithm 1 knows no gimbals: its answer is moved to the nearest poses that they reach."""
+    from polarig.controller.solvers.ao import solve_ao
+
+    gimbal, freedom = problem.kinematics, problem.freedom
+    if gimbal and not gimbal.has_roll and freedom.rotation == "full" and freedom.tx != "full":
+        freedom = replace(freedom, rotation="boresight")
+    found = solve_ao(
+        replace(problem, kinematics=None, freedom=freedom),
+        start=start,
+        seed=seed,
+        time_budget=time_budget,
+        checkpoint=checkpoint,
+        exact_beamformer=exact_beamformer,
+    )
+    if gimbal is None:
+        return found
+    reached = beamformed(problem, _nearest_allowed(problem, found.configuration))
+    return replace(found, configuration=reached)
+
+
+def _nearest_allowed(problem: Problem, setting: Configuration) -> Configuration:
+    space = Space(problem)
+    return space.setting_at(space.point_of(setting))
