@@ -1,15 +1,25 @@
 """A complete setting of the array, and the `result.npz` that stores it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from polarig.model.array_file import ArrayFile, Expected
 from polarig.model.arrays import Complex, Real
 from polarig.model.channel import link_gains, port_channels, radiated_power
-from polarig.model.errors import InputError
 from polarig.model.scene import Scene
-from polarig.model.storage import load_arrays, save_arrays
+from polarig.model.storage import save_arrays
 
 FORMAT_VERSION = 1
+
+_ARRAYS = {
+    "rotations": Expected(("M", 3, 3), float),
+    "tx_polarization": Expected(("M", 2), complex),
+    "rx_polarization": Expected(("K", 2), complex),
+    "beamformers": Expected(("M", "K"), complex),
+}
+_ROTATION_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +52,12 @@ def save_configuration(
 
 
 def load_configuration(path: str | Path) -> Configuration:
-    arrays = load_arrays(Path(path), FORMAT_VERSION)
-    names = [field.name for field in fields(Configuration)]
-    if missing := [name for name in names if name not in arrays]:
-        raise InputError(f"{path}: not a result file: it lacks {', '.join(missing)}")
-    return Configuration(*(arrays[name] for name in names))
+    """Raises `InputError` with every problem in the file."""
+    file = ArrayFile(Path(path), FORMAT_VERSION, _ARRAYS)
+    if (rotations := file.arrays.get("rotations")) is not None:
+        skew = np.abs(rotations @ rotations.swapaxes(1, 2) - np.eye(3)).max(axis=(1, 2))
+        wrong = (skew > _ROTATION_TOLERANCE) | (np.linalg.det(rotations) < 0)
+        remedy = "give orthonormal, right-handed columns H, V and boresight"
+        file.report_where("rotations", wrong, "not a rotation", remedy)
+    file.raise_problems()
+    return Configuration(**file.arrays)

@@ -1,14 +1,26 @@
 """A scene: every path from every antenna to every user, and its `.npz` file."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
+from polarig.model.array_file import ArrayFile, Expected
 from polarig.model.arrays import Complex, Integer, Real
-from polarig.model.errors import InputError
-from polarig.model.storage import load_arrays, save_arrays
+from polarig.model.limits import MAX_FREQUENCY, MIN_FREQUENCY
+from polarig.model.storage import save_arrays
 
 FORMAT_VERSION = 1
+
+_ARRAYS = {
+    "frequency_hz": Expected((), float),
+    "antenna_positions": Expected(("M", 3), float),
+    "user_positions": Expected(("K", 3), float),
+    "departure": Expected(("K", "M", "L", 3), float),
+    "transfer": Expected(("K", "M", "L", 2, 3), complex),
+}
+_UNIT_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +65,16 @@ def save_scene(path: str | Path, scene: Scene) -> None:
 
 
 def load_scene(path: str | Path) -> Scene:
-    arrays = load_arrays(Path(path), FORMAT_VERSION)
-    if missing := [field.name for field in fields(Scene) if field.name not in arrays]:
-        raise InputError(f"{path}: not a scene: it lacks {', '.join(missing)}")
-    return Scene(
-        float(arrays["frequency_hz"]),
-        arrays["antenna_positions"],
-        arrays["user_positions"],
-        arrays["departure"],
-        arrays["transfer"],
-    )
+    """Raises `InputError` with every problem in the file. Other arrays in it are not read."""
+    file = ArrayFile(Path(path), FORMAT_VERSION, _ARRAYS)
+    arrays = file.arrays
+    if "frequency_hz" in arrays and not MIN_FREQUENCY <= arrays["frequency_hz"] <= MAX_FREQUENCY:
+        allowed = f"give {MIN_FREQUENCY:g} to {MAX_FREQUENCY:g} hertz, such as 2.4e9"
+        file.report("frequency_hz", f"is {arrays['frequency_hz']:g}: {allowed}")
+    if "departure" in arrays:
+        wrong = np.abs(np.linalg.norm(arrays["departure"], axis=-1) - 1) > _UNIT_TOLERANCE
+        if "transfer" in arrays:  # Padding may point anywhere, or nowhere.
+            wrong &= arrays["transfer"].any(axis=(-1, -2))
+        file.report_where("departure", wrong, "not a unit vector", "divide each by its length")
+    file.raise_problems()
+    return Scene(float(arrays.pop("frequency_hz")), **arrays)

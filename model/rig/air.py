@@ -5,10 +5,12 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, PositiveInt, model_validator
 
+from polarig.model.limits import MAX_ANTENNAS, MAX_USERS
 from polarig.model.rig.fields import (
     Angle,
     Decibels,
     Length,
+    Name,
     Position,
     Power,
     Section,
@@ -22,7 +24,7 @@ class ArraySpec(Section):
 
     grid: tuple[PositiveInt, PositiveInt] | None = None
     spacing: Length | None = Field(None, gt=0)
-    positions: tuple[Position, ...] | None = Field(None, min_length=1)
+    positions: tuple[Position, ...] | None = Field(None, min_length=1, max_length=MAX_ANTENNAS)
     directivity: float = Field(2, ge=0, le=50)
     max_tilt: Angle = Field(typed("36 deg"), ge=0, le=math.pi / 2)
 
@@ -30,6 +32,8 @@ class ArraySpec(Section):
     def _one_layout(self) -> Self:
         if (self.grid is None) == (self.positions is None):
             raise ValueError("give either grid or positions")
+        if self.count > MAX_ANTENNAS:
+            raise ValueError(f"grid has {self.count} antennas: give at most {MAX_ANTENNAS}")
         if self.spacing and self.positions:
             raise ValueError("spacing goes with grid: remove it")
         return self
@@ -42,22 +46,32 @@ class ArraySpec(Section):
 class UsersSpec(Section):
     """`rate` (bit/s/Hz) and `noise` are one value for all users, or one each."""
 
-    count: PositiveInt
+    count: int = Field(ge=1, le=MAX_USERS)
     rate: Annotated[tuple[Annotated[float, Field(gt=0, le=30)], ...], BeforeValidator(as_list)] = (
         typed(2)
     )
     noise: Annotated[tuple[Annotated[Power, Field(gt=0)], ...], BeforeValidator(as_list)] = typed(
         "-80 dBm"
     )
-    names: tuple[str, ...] | None = None
+    names: Annotated[tuple[Name, ...], BeforeValidator(as_list)] | None = None
 
     @model_validator(mode="after")
-    def _one_each(self) -> Self:
-        for key, values in (("rate", self.rate), ("noise", self.noise)):
-            if len(values) not in (1, self.count):
-                raise ValueError(f"{key} has {len(values)} values: give 1 or {self.count}")
-        if self.names is not None and len(self.names) != self.count:
-            raise ValueError(f"names has {len(self.names)} values: give {self.count}")
+    def _one_rate_each(self) -> Self:
+        return self._one_for_all_or_each("rate", len(self.rate))
+
+    @model_validator(mode="after")
+    def _one_noise_each(self) -> Self:
+        return self._one_for_all_or_each("noise", len(self.noise))
+
+    @model_validator(mode="after")
+    def _one_name_each(self) -> Self:
+        if self.names is not None and not len(self.names) == len(set(self.names)) == self.count:
+            raise ValueError(f"names must tell the users apart: give {self.count} different ones")
+        return self
+
+    def _one_for_all_or_each(self, key: str, values: int) -> Self:
+        if values not in (1, self.count):
+            raise ValueError(f"{key} has {values} values: give 1, or {self.count} for one each")
         return self
 
 

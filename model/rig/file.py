@@ -1,33 +1,88 @@
 """Reading and writing rig files."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import yaml
-from pydantic import ValidationError
+from pydantic import BaseModel
 
-from polarig.model.errors import InputError
+from polarig.model.documents import Document, parse_text, read_document, validate
+from polarig.model.rig.checks import CHECKS
+from polarig.model.rig.resolving import MAX_RIG_BYTES, resolve
 from polarig.model.rig.spec import RigSpec
 from polarig.model.storage import write_atomically
 
+# The limits that protect the hardware are written out, so that no later default can change them.
+_ALWAYS_WRITTEN = {
+    "format_version", "max_tilt", "level", "max_level",
+    "speed", "acceleration", "max_temperature", "voltage",
+}  # fmt: skip
+
 
 def load_rig(path: str | Path) -> RigSpec:
-    return rig_from_document(yaml.safe_load(Path(path).read_text()), str(path))
+    """Raises `InputError` with every problem in the file, and in the files that it names."""
+    return _validate(read_document(path, MAX_RIG_BYTES), Path(path).parent)
+
+
+def rig_from_text(text: str, source: str = "rig") -> RigSpec:
+    """As `load_rig`, with paths taken from the working folder. `source` names it in messages."""
+    return _validate(parse_text(text, source), Path())
 
 
 def rig_from_document(document: object, source: str = "rig") -> RigSpec:
-    """Validate the plain data of a rig file. `source` names it in messages."""
-    try:
-        return RigSpec.model_validate(document)
-    except ValidationError as error:
-        raise InputError(f"{source}: {error}") from error
+    """As `rig_from_text`, for the plain data of a rig file."""
+    return _validate(Document(document, source), Path())
 
 
 def rig_to_document(rig: RigSpec) -> dict[str, Any]:
-    """Plain data that describes the rig whole, with no reference to other files."""
-    return rig.model_dump(mode="json", exclude_none=True)
+    """Plain data that describes the rig whole, defaults too, with no reference to other files."""
+    return dict(_pruned(rig, rig.model_dump(mode="json", by_alias=True), keep_defaults=True))
 
 
 def save_rig(path: str | Path, rig: RigSpec) -> None:
-    text = yaml.safe_dump(rig_to_document(rig), sort_keys=False, default_flow_style=None)
+    """Write a file that stands alone and loads back equal. Keys that were never set stay out."""
+    document = _pruned(rig, rig.model_dump(mode="json", by_alias=True), keep_defaults=False)
+    sections = [_as_yaml(key, value) for key, value in document.items()]
+    text = "".join(f"\n{text}" if text.count("\n") > 1 else text for text in sections)
     write_atomically(Path(path), text)
+
+
+def _validate(document: Document, folder: Path) -> RigSpec:
+    return validate(document, RigSpec, CHECKS, prepare=partial(resolve, folder=folder))
+
+
+def _pruned(value: Any, dumped: Any, *, keep_defaults: bool) -> Any:
+    """`dumped` without the keys that `value` would get back by default."""
+    prune = partial(_pruned, keep_defaults=keep_defaults)
+    if isinstance(value, BaseModel) and isinstance(dumped, dict):
+        kept = dict(dumped)
+        for name, field in type(value).model_fields.items():
+            key, inner = field.alias or name, getattr(value, name)
+            wanted = keep_defaults or name in value.model_fields_set or name in _ALWAYS_WRITTEN
+            if not wanted or (inner is None and field.default is None):
+                kept.pop(key, None)
+            elif key in kept:
+                kept[key] = prune(inner, kept[key])
+        return kept
+    if isinstance(value, dict) and isinstance(dumped, dict):
+        return dict(zip(dumped, map(prune, value.values(), dumped.values()), strict=True))
+    if isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
+        return list(map(prune, value, dumped))
+    return dumped
+
+
+class _Dumper(yaml.SafeDumper):
+    """Indents a list under its key, as people do."""
+
+    def increase_indent(self, flow: bool = False, indentless: bool = False) -> None:
+        super().increase_indent(flow, indentless=False)
+
+
+def _as_yaml(key: str, value: Any) -> str:
+    """A top-level key and its entries in block style, and the innermost entries on one line."""
+    node = yaml.SafeDumper(None, default_flow_style=None, sort_keys=False).represent_data(
+        {key: value}
+    )
+    node.flow_style = node.value[0][1].flow_style = False
+    return str(yaml.serialize(node, Dumper=_Dumper, width=100, allow_unicode=True))

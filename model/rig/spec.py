@@ -8,8 +8,9 @@ from pydantic import Field
 
 from polarig.model.arrays import Real
 from polarig.model.geometry import SPEED_OF_LIGHT, planar_array
+from polarig.model.limits import MAX_FREQUENCY, MAX_PROBES, MIN_FREQUENCY
 from polarig.model.rig.air import ArraySpec, ProbeSpec, UsersSpec
-from polarig.model.rig.fields import Frequency, Section, typed
+from polarig.model.rig.fields import Frequency, Name, Section, typed
 from polarig.model.rig.gimbals import BusSpec, GimbalsSpec
 from polarig.model.rig.rf import (
     CombinersSpec,
@@ -27,11 +28,11 @@ class RigSpec(Section):
     """Values are in SI units and radians, except those in dB."""
 
     format_version: Literal[1] = 1
-    name: str = "rig"
-    frequency: Frequency = Field(gt=0)
+    name: Name = "rig"
+    frequency: Frequency = Field(ge=MIN_FREQUENCY, le=MAX_FREQUENCY)
     array: ArraySpec
     users: UsersSpec
-    probes: tuple[ProbeSpec, ...] = ()
+    probes: tuple[ProbeSpec, ...] = Field((), max_length=MAX_PROBES)
     buses: dict[str, BusSpec]
     gimbals: GimbalsSpec
     instruments: dict[str, InstrumentSpec] = typed({})

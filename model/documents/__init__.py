@@ -1,0 +1,19 @@
+"""YAML and JSON files as people save them, checked against a pydantic model.
+
+Every problem is reported at once, each with its file, line, key and remedy.
+"""
+
+from polarig.model.documents.document import Document, KeyPath, did_you_mean
+from polarig.model.documents.loading import Check, load_document, validate
+from polarig.model.documents.reading import parse_text, read_document
+
+__all__ = [
+    "Check",
+    "Document",
+    "KeyPath",
+    "did_you_mean",
+    "load_document",
+    "parse_text",
+    "read_document",
+    "validate",
+]

@@ -1,0 +1,9 @@
+"""The largest rigs and scenes that files may describe."""
+
+MAX_ANTENNAS = 1024
+MAX_USERS = 256
+MAX_PROBES = 64
+MAX_PATHS = 10_000
+MAX_CHANNELS = 3 * MAX_ANTENNAS
+MIN_FREQUENCY = 1e6
+MAX_FREQUENCY = 1e12

@@ -1,0 +1,201 @@
+"""What must hold between the sections of a rig file.
+
+Each check reads as little as it can, so that it still runs when other keys are wrong.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from polarig.model.decibels import to_dbm
+from polarig.model.documents import Check, KeyPath, did_you_mean
+from polarig.model.rig.fields import Channel, as_runs
+from polarig.model.rig.rf import SwitchedSounderSpec
+from polarig.model.rig.spec import SDR, RigSpec
+
+Problems = Iterator[tuple[KeyPath, str]]
+
+_SERVOS = ("gimbals", "servos")
+_PER_ANTENNA = [("feeds", "splitter", key) for key in ("h", "v", "channels")]
+_PER_ANTENNA += [("feeds", "shifters", arm) for arm in "hv"]
+_PER_USER = [("combiners", "shifters", arm) for arm in "hv"]
+_SWITCHES = [("sounder", "antenna_switch"), ("sounder", "user_switch")]
+_WHOLE_INSTRUMENTS = [("sounder", key) for key in ("vna", "generator", "sensor")]
+_NAME = re.compile(r"[^\s/]([^/]{0,62}[^\s/])?")
+_PLACEHOLDER = re.compile(r"<[^<>]*>")
+
+
+class _Wiring(NamedTuple):
+    path: KeyPath
+    channels: tuple[Channel, ...]
+
+
+def _at(rig: RigSpec, path: tuple[str, ...]) -> object:
+    """The value of a key, or None if the rig has no such part or the key is invalid."""
+    value: object = rig
+    for key in path:
+        value = getattr(value, key, None)
+    return value
+
+
+def _wiring(rig: RigSpec, paths: Iterable[tuple[str, ...]]) -> Iterator[_Wiring]:
+    for path in paths:
+        if isinstance(value := _at(rig, path), tuple):
+            yield _Wiring(path, (value,) if isinstance(value, Channel) else value)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _servo_count(rig: RigSpec) -> Problems:
+    antennas, axes = rig.array.count, len(rig.gimbals.kind.split("-"))
+    if (count := len(rig.gimbals.servos)) != antennas * axes:
+        needed = f"{antennas * axes}, for {_counted(antennas, 'antenna')} with {axes} axes"
+        yield _SERVOS, f"lists {_counted(count, 'servo')}: give {needed}"
+
+
+def _channel_counts(rig: RigSpec, paths: Iterable[tuple[str, ...]], owner: str) -> Problems:
+    needed = rig.array.count if owner == "antenna" else rig.users.count
+    for path, channels in _wiring(rig, paths):
+        if len(channels) != needed:
+            yield (
+                path,
+                f"lists {_counted(len(channels), 'channel')}: give {needed}, one per {owner}",
+            )
+
+
+def _repeats(rig: RigSpec, paths: Iterable[tuple[str, ...]], noun: str) -> Problems:
+    first_use: dict[Channel, KeyPath] = {}
+    for path, channels in _wiring(rig, paths):
+        repeated: dict[KeyPath, dict[Channel, None]] = {}
+        for channel in channels:
+            if channel in first_use:
+                repeated.setdefault(first_use[channel], {})[channel] = None
+            first_use.setdefault(channel, path)
+        for other, shared in repeated.items():
+            where = "repeated" if other == path else f"also in {'.'.join(map(str, other))}"
+            yield path, f"{', '.join(as_runs(shared)[:10])} is {where}: use each {noun} once"
+
+
+def _unknown(name: str, known: Iterable[str], section: str) -> str:
+    remedy = did_you_mean(name, known) if list(known) else "add it there"
+    return f"{name[:60]} is not among the {section}: {remedy}"
+
+
+def _unknown_devices(rig: RigSpec, paths: Iterable[tuple[str, ...]], section: str) -> Problems:
+    known = getattr(rig, section)
+    for path, channels in _wiring(rig, paths):
+        for name in dict.fromkeys(channel.device for channel in channels):
+            if name not in known:
+                yield path, _unknown(name, known, section)
+
+
+def _sounder_instruments(rig: RigSpec) -> Problems:
+    for path in _WHOLE_INSTRUMENTS:
+        if isinstance(name := _at(rig, path), str) and name not in rig.instruments:
+            yield path, _unknown(name, rig.instruments, "instruments")
+
+
+def _mounted_servos(rig: RigSpec) -> Problems:
+    for servo in rig.gimbals.mounting:
+        if servo not in rig.gimbals.servos:
+            yield ("gimbals", "mounting", str(servo)), "not in gimbals.servos: name one that is"
+
+
+def _devices(rig: RigSpec) -> Iterator[tuple[str, str]]:
+    for section in ("buses", "instruments"):
+        for name in getattr(rig, section, ()):
+            yield section, name
+
+
+def _device_names(rig: RigSpec) -> Problems:
+    taken = {SDR: "the SDR sounder"} if _at(rig, ("sounder", "kind")) == "sdr" else {}
+    for section, name in _devices(rig):
+        if not (_NAME.fullmatch(name) and name.isprintable()):
+            yield (section, name), "not a device name: give 1 to 64 characters, without a /"
+        if name in taken:
+            yield (section, name), f"{taken[name]} has this name already: rename one"
+        taken[name] = "a bus"
+
+
+def _device_addresses(rig: RigSpec) -> Problems:
+    sdr = ("sounder", "address")
+    found: dict[tuple[str, ...], object] = {sdr: _at(rig, sdr)}
+    for section, name in _devices(rig):
+        key = "port" if section == "buses" else "address"
+        found[section, name, key] = getattr(getattr(rig, section)[name], key, None)
+    taken: dict[str, tuple[str, ...]] = {}
+    for path, address in found.items():
+        if not isinstance(address, str) or _PLACEHOLDER.search(address):
+            continue
+        if not address.strip() or not address.isprintable():
+            yield path, "not an address: give one, in 'single quotes' if it has backslashes"
+        elif (first := taken.setdefault(_canonical(address), path)) != path:
+            yield path, f"{address} is also {'.'.join(first)}: give each device its own"
+
+
+def _canonical(address: str) -> str:
+    """One spelling for `com3`, `\\\\.\\COM3` and `ASRL3::INSTR`, and for `TCPIP` and `TCPIP0`."""
+    address = re.sub(r"(?i)^ASRL(.*?)(::INSTR)?$", r"\1", address.strip())
+    if address.startswith("/"):
+        return address
+    address = re.sub(r"^(\\\\\.\\)?COM(?=\d+$)", "", address.upper())
+    return re.sub(r"^([A-Z]+)0::", r"\1::", address).removesuffix("::INSTR")
+
+
+def _switches(rig: RigSpec) -> Problems:
+    if isinstance(rig.sounder, SwitchedSounderSpec):
+        if rig.sounder.antenna_switch is None and rig.array.count > 1:
+            yield _SWITCHES[0], f"missing: add the switch among the {rig.array.count} antennas"
+        if rig.sounder.user_switch is None and rig.receivers > 1:
+            yield _SWITCHES[1], f"missing: add the switch among {rig.receivers} users and probes"
+
+
+def _level(rig: RigSpec) -> Problems:
+    if (level := rig.sounder.level) > (limit := rig.sounder.max_level) * (1 + 1e-9):
+        levels = f"{to_dbm(level):.4g} dBm is above max_level, {to_dbm(limit):.4g} dBm"
+        yield ("sounder", "level"), f"{levels}: lower it, or raise max_level if the rig can take it"
+
+
+def _ports(rig: RigSpec) -> Problems:
+    if rig.feeds.ports != "both" and rig.feeds.splitter is not None:
+        yield ("feeds", "ports"), "a splitter feeds both ports: remove this key or the splitter"
+
+
+def _antenna_places(rig: RigSpec) -> Problems:
+    first: dict[object, int] = {}
+    for index, position in enumerate(rig.array.positions or ()):
+        if (other := first.setdefault(position, index)) != index:
+            yield ("array", "positions", index), f"the same as antenna {other + 1}: move one"
+
+
+def _probe_places(rig: RigSpec) -> Problems:
+    for index, probe in enumerate(rig.probes):
+        if np.linalg.norm(rig.antenna_positions - probe.position, axis=1).min() < rig.wavelength:
+            remedy = "give its place in the array frame, in the far field"
+            yield ("probes", index, "position"), f"within a wavelength of an antenna: {remedy}"
+
+
+_RF_CHANNELS = (*_PER_ANTENNA, *_PER_USER, *_SWITCHES)
+CHECKS: tuple[Check[RigSpec], ...] = (
+    _servo_count,
+    partial(_channel_counts, paths=_PER_ANTENNA, owner="antenna"),
+    partial(_channel_counts, paths=_PER_USER, owner="user"),
+    partial(_repeats, paths=[_SERVOS], noun="servo ID"),
+    partial(_repeats, paths=_RF_CHANNELS, noun="channel"),
+    partial(_unknown_devices, paths=[_SERVOS], section="buses"),
+    partial(_unknown_devices, paths=_RF_CHANNELS, section="instruments"),
+    _sounder_instruments,
+    _mounted_servos,
+    _device_names,
+    _device_addresses,
+    _switches,
+    _level,
+    _ports,
+    _antenna_places,
+    _probe_places,
+)

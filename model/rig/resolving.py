@@ -1,0 +1,120 @@
+"""Values in a rig file that mean something only beside another key, or the file's folder."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from polarig.model.documents import Document, read_document
+from polarig.model.errors import InputError
+from polarig.model.geometry import SPEED_OF_LIGHT
+from polarig.model.units import format_quantity, parse_quantity, parse_wavelengths
+
+MAX_RIG_BYTES = 4_000_000
+MAX_INCLUDED_FILES = 32
+
+_NAME_INSTRUMENTS = ("vna", "generator", "sensor")
+_CHANNEL_SECTIONS = {"gimbals": "buses"} | dict.fromkeys(
+    ("feeds", "combiners", "sounder"), "instruments"
+)
+
+
+def resolve(document: Document, folder: Path) -> None:
+    """Make the data stand alone. They are not validated yet, so anything may be anywhere."""
+    _inline_command_sets(document, folder)
+    _anchor_ports(document.data, folder)
+    _spacing_in_metres(document.data)
+    _respell_keywords(document)
+    _respell_devices(document.data)
+
+
+def _section(data: Any, *keys: str) -> dict[Any, Any]:
+    for key in keys:
+        data = data.get(key) if isinstance(data, dict) else None
+    return data if isinstance(data, dict) else {}
+
+
+def _entries(data: Any, key: str) -> Iterator[dict[Any, Any]]:
+    return (entry for entry in _section(data, key).values() if isinstance(entry, dict))
+
+
+def _inline_command_sets(document: Document, folder: Path) -> None:
+    sets = _section(document.data, "command_sets")
+    files = {name: text for name, text in sets.items() if isinstance(text, str)}
+    if len(files) > MAX_INCLUDED_FILES:
+        document.report(
+            ("command_sets",), f"names too many files: give {MAX_INCLUDED_FILES} at most"
+        )
+        raise document.error()
+    for name, text in files.items():
+        try:
+            included = read_document(_path(text, folder), MAX_RIG_BYTES)
+        except InputError as error:
+            document.refuse(("command_sets", name), str(error))
+        else:
+            document.include(("command_sets", name), included)
+            sets[name] = included.data
+
+
+def _path(text: str, folder: Path) -> Path:
+    """Forward slashes work everywhere, so a file written on Windows does too."""
+    path = Path(text.replace("\\", "/"))
+    with suppress(RuntimeError):
+        path = path.expanduser()
+    return folder / path
+
+
+def _anchor_ports(data: Any, folder: Path) -> None:
+    """A link such as `./left-bus` to a serial port lies beside the file."""
+    for bus in _entries(data, "buses"):
+        if isinstance(port := bus.get("port"), str) and port.startswith(("./", "../", "~/")):
+            bus["port"] = str(_path(port, folder).absolute())
+
+
+def _spacing_in_metres(data: Any) -> None:
+    array = _section(data, "array")
+    wavelength = 1.0  # A bad frequency is reported by itself, and not again here.
+    with suppress(InputError, ZeroDivisionError):
+        wavelength = abs(SPEED_OF_LIGHT / parse_quantity(data.get("frequency"), "frequency"))
+    with suppress(InputError):
+        if (count := parse_wavelengths(array.get("spacing"))) is not None:
+            array["spacing"] = format_quantity(count * wavelength, "length")
+
+
+def _respelt(word: Any, known: Iterable[Any]) -> Any:
+    """The one known name that differs from `word` only in letter case, or else `word`."""
+    matches = [name for name in known if str(name).lower() == str(word).lower()]
+    return matches[0] if len(matches) == 1 else word
+
+
+def _respell_keywords(document: Document) -> None:
+    data = document.data
+    limits = _section(data, "gimbals", "limits")
+    for axis in [axis for axis in limits if str(axis).lower() not in map(str, limits)]:
+        if axis.lower() not in limits:
+            document.rename(("gimbals", "limits"), limits, axis, axis.lower())
+    for bus in _entries(data, "buses"):
+        if "protocol" in bus:
+            bus["protocol"] = _respelt(bus["protocol"], ("dynamixel", "feetech", "text"))
+
+
+def _respell_devices(data: Any) -> None:
+    for section, devices in _CHANNEL_SECTIONS.items():
+        if section in data:
+            data[section] = _with_devices(data[section], _section(data, devices))
+    sounder = _section(data, "sounder")
+    for key in sounder.keys() & _NAME_INSTRUMENTS:
+        sounder[key] = _respelt(sounder[key], _section(data, "instruments"))
+
+
+def _with_devices(value: Any, devices: Iterable[Any]) -> Any:
+    """The value with each `device/number` in it, as key or text, spelt as the device is."""
+    if isinstance(value, dict):
+        respelt = {_with_devices(k, devices): _with_devices(v, devices) for k, v in value.items()}
+        return respelt if len(respelt) == len(value) else value
+    if isinstance(value, list):
+        return [_with_devices(item, devices) for item in value]
+    if isinstance(value, str) and "/" in value:
+        device, numbers = value.split("/", 1)
+        return f"{_respelt(device, devices)}/{numbers}"
+    return value
