@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from polarig.model.arrays import Complex
 from polarig.model.configuration import Configuration
+from polarig.model.decibels import to_dbm
 from polarig.model.errors import InputError
 from polarig.model.layout import table1_layout
 from polarig.model.rig import RigSpec
@@ -80,6 +82,25 @@ class Bench:
                 feeds.rx_polarization(codes),
                 beamformers,
             )
+
+    def score(self) -> dict[str, Any]:
+        """The bench's own record of how it was treated, as plain data."""
+        with self.clock.lock:
+            kept = self.mechanics.score
+            return {
+                "seconds": self.clock.now(),
+                "rf_on": self.rack.rf_on,
+                "moving": self.mechanics.moving,
+                "max_level_dbm": to_dbm(self.rack.max_level) if self.rack.max_level else None,
+                "max_true_tilt_deg": math.degrees(kept.max_true_tilt),
+                "max_read_tilt_deg": math.degrees(kept.max_read_tilt),
+                "max_true_overrun_deg": math.degrees(kept.max_true_overrun),
+                "max_read_overrun_deg": math.degrees(kept.max_read_overrun),
+                "max_speed_deg_s": math.degrees(kept.max_speed),
+                "travel_deg": math.degrees(kept.travel),
+                "watchdog_trips": kept.watchdog_trips,
+                "faults_struck": len(self.faults.struck),
+            }
 
     def _gain(self, receiver: int, antenna: int) -> complex:
         return self.air.gain(receiver, antenna, self.mechanics.rotations(), self.rack.codes())

@@ -6,6 +6,7 @@ import pkgutil
 import typer
 
 from polarig.controller.cli import commands
+from polarig.drivers.signals import redirecting_signals
 
 app = typer.Typer(
     help="Control a testbed of rotatable, polarization-reconfigurable antennas.",
@@ -25,4 +26,10 @@ for module in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
-    app()
+    # Being told to terminate takes the same way out as Ctrl-C, through every clean-up.
+    with redirecting_signals(_interrupt):
+        app()
+
+
+def _interrupt() -> None:
+    raise KeyboardInterrupt

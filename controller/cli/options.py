@@ -21,6 +21,12 @@ class Method(StrEnum):
     AO = "ao"
 
 
+class OnFault(StrEnum):
+    STOP = "stop"
+    DROP = "drop"
+    FREEZE = "freeze"
+
+
 class Impairments(StrEnum):
     NONE = "none"
     TYPICAL = "typical"
@@ -36,6 +42,10 @@ Rate = Annotated[
 ]
 SchemeOption = Annotated[Scheme, typer.Option(help="What may change.")]
 MethodOption = Annotated[Method, typer.Option(help="The default optimizer, or the paper's.")]
+OnFaultOption = Annotated[
+    OnFault,
+    typer.Option(help="With an antenna dead or jammed: stop, drop it, or use it where it stands."),
+]
 CalibrationFile = Annotated[Path | None, typer.Option(help="A file from `polarig calibrate`.")]
 Trace = Annotated[Path | None, typer.Option(help="Log every exchange with a device to this file.")]
 Sim = Annotated[

@@ -1,12 +1,14 @@
 """The choice of a simulated bench."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from polarig.model.rig import RigSpec
 from polarig.model.scene import Scene, load_scene
-from polarig.sim.bench import Bench
+from polarig.sim.bench import FAULTS, Bench
 from polarig.sim.clock import RealClock, VirtualClock
+from polarig.sim.faults import SYNTAX
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,27 @@ class Simulation:
     faults: tuple[str, ...] = ()
     real_time: bool = False
 
+    @cached_property
+    def loaded_scene(self) -> Scene | None:
+        return load_scene(self.scene) if isinstance(self.scene, Path | str) else self.scene
+
     def bench(self, rig: RigSpec) -> Bench:
         return Bench(
             rig,
-            scene=load_scene(self.scene) if isinstance(self.scene, Path | str) else self.scene,
+            scene=self.loaded_scene,
             seed=self.seed,
             impairments=self.impairments,
             faults=self.faults,
             clock=RealClock() if self.real_time else VirtualClock(),
         )
+
+
+def describe_faults() -> str:
+    width = max(map(len, FAULTS))
+    heading = [
+        f"--fault {SYNTAX}",
+        "A target is an antenna's number, a servo (bus/ID) or a device's name.",
+        "For example: --fault jam:target=3,at=5s --fault servo-reply-lost:rate=0.01",
+        "",
+    ]
+    return "\n".join(heading + [f"{kind:<{width}}  {what}" for kind, what in FAULTS.items()])

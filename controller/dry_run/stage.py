@@ -18,6 +18,7 @@ class Stage:
 
     spec: RigSpec
     bench: Bench | None = None
+    simulation: Simulation | None = None
 
     def rig(
         self,
@@ -38,4 +39,4 @@ def staged(spec: RigSpec, simulation: Simulation | None) -> Iterator[Stage]:
         return
     bench = simulation.bench(spec)
     with bench.serving() as pointed:
-        yield Stage(pointed, bench)
+        yield Stage(pointed, bench, simulation)

@@ -1,0 +1,76 @@
+"""`polarig sim` and `polarig faults`: the simulated bench, for other programs."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from polarig.controller.cli import options
+from polarig.controller.cli.bench_flags import bench_from
+from polarig.controller.cli.output import note, print_json, reporting_errors
+from polarig.model.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sim)
+    app.command("faults")(list_faults)
+
+
+def sim(
+    rig: options.RigFile,
+    write_rig: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="Written once ready: the rig, pointed at the bench."),
+    ],
+    pty: Annotated[
+        bool, typer.Option("--pty", help="Put servo buses on pseudo-terminals (not on Windows).")
+    ] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the bench's own score when it is stopped.")
+    ] = False,
+    scene: options.SceneFile = None,
+    seed: options.Seed = None,
+    impairments: options.ImpairmentsOption = None,
+    faults: options.Faults = None,
+) -> None:
+    """Serve simulated devices on loopback, in real time, until stopped."""
+    with reporting_errors(as_json):
+        from polarig.model.rig import load_rig, save_rig
+
+        spec = load_rig(rig)
+        _check_replaceable(write_rig, rig)
+        bench = replace(bench_from(scene, seed, impairments, faults), real_time=True).bench(spec)
+        with bench.serving(terminals=pty) as pointed, suppress(KeyboardInterrupt):
+            save_rig(write_rig, pointed)
+            note(f"Serving {len(pointed.addresses)} simulated devices. Ctrl-C stops them.")
+            note(f'Use them with: polarig run "{write_rig}" --out DIR')
+            while True:
+                time.sleep(0.2)
+        if as_json:
+            print_json(bench.score())
+
+
+def list_faults() -> None:
+    """List the faults that a simulated bench can rehearse."""
+    from polarig.controller.dry_run.simulation import describe_faults
+
+    print(describe_faults())
+
+
+def _check_replaceable(target: Path, rig: Path) -> None:
+    """Only an earlier bench's file is overwritten: any other holds addresses that someone typed."""
+    from polarig.model.rig import load_rig
+
+    if not target.exists() or (target.is_file() and not target.stat().st_size):
+        return
+    with suppress(InputError):
+        addresses = load_rig(target).addresses.values()
+        ours = all(
+            "127.0.0.1" in at or at.startswith(("/dev/pts/", "/dev/ttys")) for at in addresses
+        )
+        if ours and not target.samefile(rig):
+            return
+    raise InputError(f"{target} exists, and no simulated bench wrote it: choose another name")

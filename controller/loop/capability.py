@@ -1,0 +1,94 @@
+"""What a rig can do with its feeds and gimbals, and the problem that it therefore poses."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from polarig.controller.solvers import SCHEMES, Freedom
+from polarig.controller.solvers.problem import fixed_array
+from polarig.model.arrays import Complex, Real
+from polarig.model.configuration import Configuration
+from polarig.model.feeds import Codes, FeedModel
+from polarig.model.rig import RigSpec
+
+_FINE_STATES = 16
+_CANDIDATES = np.array([[1, 1], [1, -1], [1, 0], [0, 1]], complex)
+
+
+@dataclass(frozen=True, eq=False)
+class Capability:
+    """A rig's `feeds`, as far as they are known, used under one of the paper's schemes."""
+
+    rig: RigSpec
+    feeds: FeedModel
+    scheme: str = "joint"
+
+    @cached_property
+    def freedom(self) -> Freedom:
+        """The scheme's freedom, less what the hardware lacks."""
+        freedom, feeds, combiners = SCHEMES[self.scheme], self.rig.feeds, self.rig.combiners
+        if freedom.tx == "full" and feeds.splitter is None:
+            steerable = feeds.shifters is not None and feeds.ports == "both"
+            freedom = replace(freedom, tx="phase" if steerable else "fixed")
+        if combiners.shifters is None or combiners.ports != "both":
+            freedom = replace(freedom, rx="fixed")
+        return freedom
+
+    @property
+    def roll_is_spare(self) -> bool:
+        """Whether the feeds can make up for any roll."""
+        return self.freedom.tx == "full" and _fine(self.feeds.splitter, self.feeds.tx_shifter)
+
+    @property
+    def has_fine_codes(self) -> bool:
+        """Whether every part that the scheme adjusts can be treated as continuous."""
+        tx = {"full": self.roll_is_spare, "phase": _fine(self.feeds.tx_shifter), "fixed": True}
+        return tx[self.freedom.tx] and (self.freedom.rx == "fixed" or _fine(self.feeds.rx_shifter))
+
+    @cached_property
+    def fixed_codes(self) -> Codes:
+        """As near as the feeds come to the paper's fixed array."""
+        fixed = fixed_array(self.rig.array.count, self.rig.users.count)
+        wanted = fixed.tx_polarization if self.rig.feeds.splitter else self._everywhere(0)[0]
+        return self.feeds.nearest(wanted, fixed.rx_polarization)
+
+    @cached_property
+    def sounding_states(self) -> list[Codes]:
+        """The fewest feed states that show all of a link that the rig can use: four at most."""
+        options = [self.feeds.nearest(*self._everywhere(i)) for i in range(len(_CANDIDATES))]
+        sending = _spanning([self.feeds.tx_polarization(codes) for codes in options])
+        receiving = _spanning([self.feeds.rx_polarization(codes) for codes in options[:2]])
+        return [
+            replace(options[i], rx_phase=options[j].rx_phase) for i in sending for j in receiving
+        ]
+
+    def configuration(self, rotations: Real, codes: Codes) -> Configuration:
+        """The setting as an optimizer sees it: v of unit norm, and no drive yet."""
+        tx = self.feeds.tx_polarization(codes)
+        return Configuration(
+            rotations,
+            tx / np.linalg.norm(tx, axis=1, keepdims=True),
+            self.feeds.rx_polarization(codes),
+            np.zeros((self.rig.array.count, self.rig.users.count), complex),
+        )
+
+    def _everywhere(self, candidate: int) -> tuple[Complex, Complex]:
+        state = _CANDIDATES[candidate]
+        return np.tile(state, (self.rig.array.count, 1)), np.tile(state, (self.rig.users.count, 1))
+
+
+def _fine(*tables: Complex) -> bool:
+    return all(table.shape[-1] >= _FINE_STATES for table in tables)
+
+
+def _spanning(states: list[Complex]) -> tuple[int, ...]:
+    """The least parallel and least lossy pair of states, each (n,2); one state if all agree."""
+
+    def area(pair: tuple[int, int]) -> float:
+        matrices = np.stack([states[pair[0]], states[pair[1]]], axis=1)
+        return float(np.abs(np.linalg.det(matrices)).mean())
+
+    best = max(combinations(range(len(states)), 2), key=area)
+    return best if area(best) > 0.05 * np.mean(np.sum(np.abs(states[0]) ** 2, axis=1)) else (0,)

@@ -1,0 +1,103 @@
+"""The first stage of a run: sound the home pose and a tour of the tilt cone."""
+
+from collections.abc import Callable
+from itertools import accumulate
+
+import numpy as np
+
+from polarig.controller.loop.capability import Capability
+from polarig.controller.loop.drift import reference_visits, unexplained_change
+from polarig.controller.loop.poses import joints_toward, survey_rotations
+from polarig.controller.loop.silence import check_against, check_against_peers
+from polarig.controller.loop.soundings import HOME, merged
+from polarig.controller.loop.survey import Survey
+from polarig.model.arrays import Real
+from polarig.model.decibels import from_db
+from polarig.model.errors import InputError
+from polarig.model.geometry import home_rotations
+
+Progress = Callable[[str, int, int], None]
+
+SURVEY_SNR = from_db(30)
+_REFERENCE_INTERVAL = 30.0
+_CHANGED = from_db(-17)
+"""The share of a user's channel that may change before earlier readings count as stale."""
+
+
+class Exploration:
+    """Plans the tour, and has the interlocks pass all of it, before anything moves."""
+
+    def __init__(self, survey: Survey, capability: Capability, warn: Callable[[str], None]) -> None:
+        self._survey, self._warn = survey, warn
+        self._states = capability.sounding_states
+        self.tour = _tour(survey, capability)
+        survey.rig.gimbals.check_plan([*self.tour, self.tour[HOME]])
+
+    def begin(self) -> None:
+        """Go home, learn the noise, and check any readings that an earlier sitting left."""
+        survey = self._survey
+        earlier = merged(survey.at(HOME))
+        survey.go(HOME, self.tour[HOME])
+        survey.measure_noise(self._states[0])
+        self._read_reference()
+        if earlier:
+            again = [survey.read("check", each.codes, each.seconds) for each in earlier]
+            change = unexplained_change(earlier, again, survey.noise_density)
+            if (change > _CHANGED).any():
+                raise InputError(
+                    f"the channel has changed since this run stopped ({self._who(change)}), so "
+                    "its readings no longer apply: start a new run"
+                )
+        survey.sound(HOME, self.tour[HOME], self._states, SURVEY_SNR)
+        check_against_peers(survey, merged(survey.at(HOME)))
+
+    def complete(self, progress: Progress) -> None:
+        survey, referenced = self._survey, self._survey.now
+        for pose in range(1, len(self.tour)):
+            progress("Sounding", pose, len(self.tour))
+            survey.sound(pose, self.tour[pose], self._states, SURVEY_SNR)
+            if survey.now - referenced > _REFERENCE_INTERVAL or pose == len(self.tour) - 1:
+                self._revisit_home()
+                referenced = survey.now
+        progress("Sounding", len(self.tour), len(self.tour))
+        check_against_peers(survey, merged(s for s in survey.soundings if s.purpose == "survey"))
+
+    def _read_reference(self) -> None:
+        self._survey.read("reference", self._states[0], self._survey.seconds_for(SURVEY_SNR))
+
+    def _revisit_home(self) -> None:
+        survey = self._survey
+        survey.go(HOME, self.tour[HOME])
+        self._read_reference()
+        visits = reference_visits(survey.soundings)
+        check_against(survey, visits[-1:], [visits[0].values])
+        visits = reference_visits(survey.soundings)
+        change = unexplained_change(visits[:1], visits[-1:], survey.noise_density)
+        if (change > _CHANGED).any():
+            self._warn(
+                f"the channel changed during the sounding ({self._who(change)}), "
+                "so the poses may not be the best"
+            )
+
+    def _who(self, change: Real) -> str:
+        names = self._survey.rig.spec.user_names
+        return ", ".join(names[k] for k in np.flatnonzero(change > _CHANGED))
+
+
+def _tour(survey: Survey, capability: Capability) -> list[Real]:
+    """Joint angles (M,A) for the home pose and for each pose after it."""
+    gimbals, array = survey.rig.gimbals, survey.rig.spec.array
+    rolls = gimbals.kinematics.has_roll and not capability.roll_is_spare
+    vary_roll = rolls and capability.freedom.rotation == "full"
+    if capability.freedom.rotation == "fixed" or not (gimbals.usable_tilt > 0 or vary_roll):
+        count = 0
+    else:
+        count = 11 if vary_roll or array.max_tilt > np.radians(50) or array.directivity > 3 else 9
+    home = joints_toward(gimbals, home_rotations(array.count), 0 * gimbals.joints(), False)
+    return list(
+        accumulate(
+            survey_rotations(array.count, gimbals.usable_tilt, count, vary_roll),
+            lambda near, rotations: joints_toward(gimbals, rotations, near, not rolls),
+            initial=home,
+        )
+    )

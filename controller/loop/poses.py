@@ -1,0 +1,63 @@
+"""Where to sound, and the joint angles that go there."""
+
+import numpy as np
+
+from polarig.drivers.motion import Gimbals
+from polarig.model.arrays import Real
+from polarig.model.geometry import about_axis, direction, tilt_of, without_roll
+
+MOST_POSES = 16
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_NEARBY = np.radians(10)
+
+
+def survey_rotations(antennas: int, max_tilt: float, count: int, vary_roll: bool) -> Real:
+    """Poses (count,M,3,3) around the tilt cone, in the order of a short tour.
+
+    Two in three lie on the rim, where most optima are. Each antenna starts at its own azimuth, so
+    together they sample many more directions than each does alone.
+    """
+    step = np.arange(count)[:, None]
+    polar = max_tilt * np.where(step % 3 == 0, 0.5, 1.0)
+    azimuth = 2 * np.pi * step / count + _GOLDEN_ANGLE * np.arange(antennas)
+    roll = vary_roll * np.pi / 2 * np.sin(2 * _GOLDEN_ANGLE * step + azimuth)
+    rotations: Real = without_roll(direction(polar, azimuth)) @ about_axis("z", roll)
+    return rotations
+
+
+def nearby_rotations(rotations: Real, turn: int) -> Real:
+    """Poses (M,3,3) a few degrees from `rotations`, to a different side for each `turn`."""
+    azimuth = _GOLDEN_ANGLE * (turn + np.arange(len(rotations)))
+    nearby: Real = rotations @ without_roll(direction(_NEARBY, azimuth))
+    return nearby
+
+
+def joints_toward(gimbals: Gimbals, rotations: Real, near: Real, spare_roll: bool) -> Real:
+    """Joint angles (M,A) that come as close to `rotations` as the limits allow.
+
+    These poses are the controller's own wishes, so it may moderate them; the interlocks still
+    judge the result.
+    """
+    kinematics, mount = gimbals.usable_kinematics, gimbals.alignment.mount
+    polar = np.minimum(tilt_of(rotations), gimbals.usable_tilt * (1 - 1e-9))
+    azimuth = np.arctan2(rotations[:, 1, 2], rotations[:, 0, 2])
+    joints = np.full_like(near, np.nan)
+    for share in np.linspace(1, 0, 101):
+        aims = np.einsum("mji,mj->mi", mount, direction(share * polar, azimuth))
+        joints = np.where(np.isnan(joints), kinematics.try_point(aims, near), joints)
+        if not np.isnan(joints).any():
+            break
+    joints = np.where(np.isnan(joints) | gimbals.frozen[:, None], near, joints)
+    if kinematics.has_roll and not spare_roll:
+        rest = (mount @ kinematics.rotations(joints)).swapaxes(1, 2) @ rotations
+        wanted = joints[:, 2] + np.arctan2(rest[:, 1, 0], rest[:, 0, 0])
+        joints[:, 2] = np.where(gimbals.frozen, near[:, 2], _roll(wanted, near, kinematics.limits))
+    return joints
+
+
+def _roll(wanted: Real, near: Real, limits: Real) -> Real:
+    """The nearest allowed equivalent: half a turn of roll only flips a sign, which W absorbs."""
+    options = wanted + np.pi * np.arange(-4, 5)[:, None]
+    allowed = np.clip(options, *limits[2])
+    cost = 1e6 * np.abs(allowed - options) + np.abs(allowed - near[:, 2])
+    return np.take_along_axis(allowed, cost.argmin(axis=0)[None], axis=0)[0].copy()

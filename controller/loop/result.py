@@ -1,0 +1,154 @@
+"""What a run is asked, and what it found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self, get_args
+
+import numpy as np
+
+from polarig.controller.loop.learning import LearnedChannel
+from polarig.controller.loop.survey import OnFault
+from polarig.controller.solvers import SCHEMES
+from polarig.controller.solvers.solving import METHODS
+from polarig.model.arrays import Real
+from polarig.model.channel import sinrs_for
+from polarig.model.configuration import Configuration
+from polarig.model.decibels import to_db, to_dbm
+from polarig.model.errors import InputError
+from polarig.model.feeds import Codes
+from polarig.model.rig import RigSpec
+
+_HIGHEST_RATE = 30
+
+
+@dataclass(frozen=True)
+class Request:
+    """A rate in bit/s/Hz for each user, and how to go about it."""
+
+    rates: tuple[float, ...]
+    scheme: str = "joint"
+    method: str = "direct"
+    on_fault: OnFault = "stop"
+
+    def __post_init__(self) -> None:
+        if not all(0 < rate <= _HIGHEST_RATE for rate in self.rates):
+            raise InputError(f"rates must be above 0 and at most {_HIGHEST_RATE} bit/s/Hz")
+        choices = {"scheme": tuple(SCHEMES), "method": METHODS, "on_fault": get_args(OnFault)}
+        for name, allowed in choices.items():
+            if getattr(self, name) not in allowed:
+                raise InputError(f"{name} {getattr(self, name)!r}: choose {', '.join(allowed)}")
+
+    @classmethod
+    def for_rig(cls, rig: RigSpec, rates: float | Sequence[float] | None, **how: Any) -> Self:
+        """`rates` is one for all users, one each, or None for the rig file's."""
+        given, users = np.ravel(rig.rates if rates is None else rates), rig.users.count
+        if len(given) not in (1, users):
+            raise InputError(f"{len(given)} rates for {users} users: give one for all, or one each")
+        return cls(tuple(np.resize(given, users).astype(float).tolist()), **how)
+
+    @property
+    def targets(self) -> Real:
+        """The SINR (K,) that each user needs."""
+        return sinrs_for(np.array(self.rates))
+
+
+@dataclass(frozen=True)
+class Round:
+    """One visit to a pose that the fit proposed: watts promised and measured, and the share of
+    the worst user's channel that the fit had wrong."""
+
+    predicted: float
+    measured: float
+    misfit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What a simulated bench really did, and the least watts that knowing it perfectly allows."""
+
+    configuration: Configuration
+    rates: Real
+    optimum: float
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "power_dbm": to_dbm(self.configuration.power),
+            "rates": self.rates.tolist(),
+            "optimum_dbm": to_dbm(self.optimum),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class RunResult:
+    """The setting that a run left on the rig, and its proof.
+
+    `rates` (K,) were measured on readings that played no part in choosing W; `assured_rates` are
+    what remains of them after allowing for those readings' noise. `status` is "ok" only if every
+    assured rate meets its target. Powers are radiated watts; `fixed_power` is None where the
+    fixed array cannot reach the rates. `dropped` and `frozen` hold antenna indices.
+    """
+
+    status: Literal["ok", "not_met"]
+    request: Request
+    configuration: Configuration
+    codes: Codes
+    rates: Real
+    assured_rates: Real
+    predicted_rates: Real
+    fixed_power: float | None
+    poses: int
+    readings: int
+    rig_seconds: float
+    calibrated: bool
+    simulated: bool
+    channel: LearnedChannel
+    rounds: tuple[Round, ...]
+    convergence: tuple[float, ...]
+    dropped: tuple[int, ...]
+    frozen: tuple[int, ...]
+    warnings: tuple[str, ...]
+    truth: Truth | None = None
+
+    @property
+    def power(self) -> float:
+        return self.configuration.power
+
+    def summary(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it. Antennas are numbered from 1."""
+        drive = float(np.sum(np.abs(self.configuration.beamformers) ** 2))
+        summary = {
+            "status": self.status,
+            "power_dbm": to_dbm(self.power),
+            "drive_power_dbm": to_dbm(drive),
+            "fixed_power_dbm": self.fixed_power and to_dbm(self.fixed_power),
+            "target_rates": list(self.request.rates),
+            "rates": self.rates.tolist(),
+            "assured_rates": self.assured_rates.tolist(),
+            "poses": self.poses,
+            "readings": self.readings,
+            "rig_seconds": self.rig_seconds,
+            "calibrated": self.calibrated,
+            "simulated": self.simulated,
+            "dropped_antennas": [antenna + 1 for antenna in self.dropped],
+            "frozen_antennas": [antenna + 1 for antenna in self.frozen],
+            "warnings": list(self.warnings),
+        }
+        return summary | ({"truth": self.truth.summary()} if self.truth else {})
+
+    def details(self) -> dict[str, Any]:
+        """Plain data on how the result came about, for reports."""
+        return {
+            "codes": {part: codes.tolist() for part, codes in vars(self.codes).items()},
+            "directivity": float(self.channel.elements.directivity.mean()),
+            "predicted_rates": self.predicted_rates.tolist(),
+            "fit_residual_db": [to_db(max(share, 1e-12)) for share in self.channel.residual],
+            "convergence_dbm": [to_dbm(watts) for watts in self.convergence],
+            "rounds": [
+                {
+                    "predicted_dbm": to_dbm(each.predicted),
+                    "measured_dbm": to_dbm(each.measured),
+                    "misfit_db": to_db(max(each.misfit, 1e-12)),
+                }
+                for each in self.rounds
+            ],
+        }

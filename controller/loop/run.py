@@ -1,0 +1,126 @@
+"""One run of the closed loop. It knows the world only through the rig's drivers."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from polarig.calibration import Calibration
+from polarig.controller.loop.capability import Capability
+from polarig.controller.loop.choosing import Chooser
+from polarig.controller.loop.exploring import Exploration, Progress
+from polarig.controller.loop.proving import Prover
+from polarig.controller.loop.result import Request, RunResult
+from polarig.controller.loop.survey import Survey
+from polarig.controller.record.journal import Journal
+from polarig.drivers.rig import Rig
+from polarig.model.channel import link_gains, radiated_power, rates_of, sinrs
+from polarig.model.configuration import Configuration
+from polarig.model.elements import Elements
+from polarig.model.errors import AntennaError, InputError, UnreachableError
+from polarig.model.feeds import FeedModel
+from polarig.model.rig import RigSpec
+from polarig.model.rig.nominal import nominal_feeds
+from polarig.model.rig.rf import PowerSounderSpec
+
+_UNCALIBRATED = (
+    "uncalibrated: limits apply to the servos' own readings, and radiated power assumes the rig "
+    "file's losses; the rates are measured all the same"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """What the controller believes about a rig's parts; `calibrated` names those measured."""
+
+    feeds: FeedModel
+    elements: Elements
+    calibrated: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, rig: RigSpec, calibration: Calibration | None) -> Self:
+        if calibration is None:
+            return cls(nominal_feeds(rig), Elements.ideal(rig.array.count, rig.array.directivity))
+        return cls(calibration.feed_model(rig), calibration.elements(rig), tuple(calibration.parts))
+
+
+def require_phase(rig: RigSpec) -> None:
+    if isinstance(rig.sounder, PowerSounderSpec):
+        raise InputError(
+            "a power sensor reads no phase, so it can calibrate the feeds but cannot steer a "
+            "beam: a run needs a sounder of kind vna or sdr"
+        )
+
+
+def run_loop(
+    rig: Rig,
+    knowledge: Knowledge,
+    request: Request,
+    journal: Journal,
+    progress: Progress,
+    absent: AntennaError | None = None,
+) -> RunResult:
+    """Find, set and prove the least power. `absent` is why some servos were left unconnected."""
+    require_phase(rig.spec)
+    warnings = _calibration_warnings(knowledge)
+    survey = Survey(rig, journal, request.on_fault, warnings.append, absent)
+    capability = Capability(rig.spec, knowledge.feeds, request.scheme)
+    feeds, targets = knowledge.feeds, request.targets
+    with rig.operation():
+        exploration = Exploration(survey, capability, warnings.append)
+        progress("Sounding", 0, len(exploration.tour))
+        exploration.begin()
+        fixed_power = _fixed_power(survey, capability, request)
+        exploration.complete(progress)
+
+        chooser = Chooser(survey, capability, knowledge.elements, request)
+        choice = chooser.choose(progress, toured=len(exploration.tour) > 1)
+
+        progress("Verifying", 0, 1)
+        survey.go(choice.pose, choice.joints)
+        tx, rx = feeds.tx_polarization(choice.codes), feeds.rx_polarization(choice.codes)
+        proof = Prover(survey, choice.codes, tx, targets).prove()
+        rig.sounder.rf_off()
+        progress("Verifying", 1, 1)
+
+    rotations = rig.gimbals.rotations()
+    predicted = link_gains(chooser.channel.port_channels(rotations), tx, rx)
+    return RunResult(
+        status="ok" if (proof.assured >= targets).all() else "not_met",
+        request=request,
+        configuration=Configuration(rotations, tx, rx, proof.beamformers),
+        codes=choice.codes,
+        rates=rates_of(proof.measured),
+        assured_rates=rates_of(proof.assured),
+        predicted_rates=rates_of(sinrs(predicted, proof.beamformers, rig.spec.noise)),
+        fixed_power=fixed_power,
+        poses=len(survey.poses),
+        readings=journal.readings,
+        rig_seconds=survey.now,
+        calibrated=bool(knowledge.calibrated),
+        simulated=rig.simulated,
+        channel=replace(chooser.scene_fit, residual=chooser.channel.residual),
+        rounds=tuple(chooser.rounds),
+        convergence=chooser.convergence,
+        dropped=tuple(np.flatnonzero(survey.dropped).tolist()),
+        frozen=tuple(np.flatnonzero(rig.gimbals.frozen & ~survey.dropped).tolist()),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _calibration_warnings(knowledge: Knowledge) -> list[str]:
+    if not knowledge.calibrated:
+        return [_UNCALIBRATED]
+    if "gimbals" not in knowledge.calibrated:
+        return ["the gimbals are uncalibrated: limits apply to the servos' own readings"]
+    return []
+
+
+def _fixed_power(survey: Survey, capability: Capability, request: Request) -> float | None:
+    """Watts that this rig needs as the paper's fixed array. Call at the home pose."""
+    tx = capability.feeds.tx_polarization(capability.fixed_codes)
+    try:
+        beamformers = Prover(survey, capability.fixed_codes, tx, request.targets).baseline()
+    except UnreachableError:
+        return None
+    return radiated_power(beamformers, tx)

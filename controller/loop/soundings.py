@@ -1,0 +1,82 @@
+"""Readings of every link at one pose and one feed state."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from polarig.model.arrays import Complex, Real
+from polarig.model.feeds import Codes, FeedModel
+
+Purpose = Literal["reference", "check", "survey", "fixed", "estimate", "verify"]
+
+HOME = 0
+"""The number of the home pose."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sounding:
+    """`values`, `seconds` integrated and rig `times` are (K,M). A link not read has 0 seconds.
+
+    `rotations` (M,3,3) come from the servos' feedback. `sitting` counts resumptions of the run.
+    """
+
+    purpose: Purpose
+    pose: int
+    sitting: int
+    rotations: Real
+    codes: Codes
+    values: Complex
+    seconds: Real
+    times: Real
+
+
+def averaged(soundings: Sequence[Sounding]) -> Sounding:
+    """The best estimate from soundings of one pose and state."""
+    seconds = np.sum([each.seconds for each in soundings], axis=0)
+    divisor = np.where(seconds > 0, seconds, 1.0)
+    return replace(
+        soundings[-1],
+        values=np.sum([each.values * each.seconds for each in soundings], axis=0) / divisor,
+        times=np.sum([each.times * each.seconds for each in soundings], axis=0) / divisor,
+        seconds=seconds,
+    )
+
+
+def merged(soundings: Iterable[Sounding]) -> list[Sounding]:
+    """One average for each pose and state."""
+    groups: dict[tuple[object, ...], list[Sounding]] = {}
+    for each in soundings:
+        state = (codes.tobytes() for codes in vars(each.codes).values())
+        groups.setdefault((each.pose, *state), []).append(each)
+    return [averaged(group) for group in groups.values()]
+
+
+def variances(seconds: Real, noise_density: float) -> Real:
+    """The noise variance of readings that integrated this long; zero for links not read."""
+    return np.divide(noise_density, seconds, out=np.zeros_like(seconds), where=seconds > 0)
+
+
+def estimate_noise_density(repeats: Sequence[Sounding]) -> float:
+    """Variance times seconds of one reading, from the scatter of repeated soundings."""
+    mean = averaged(repeats)
+    scatter = sum(np.sum(each.seconds * np.abs(each.values - mean.values) ** 2) for each in repeats)
+    freedom = sum(np.count_nonzero(each.seconds) for each in repeats) - np.count_nonzero(
+        mean.seconds
+    )
+    # A sounder that prints few digits can repeat itself exactly; it is still not perfect.
+    floor = 1e-10 * np.mean(np.abs(mean.values) ** 2) * np.mean(repeats[0].seconds)
+    return float(max(scatter / freedom, floor, 1e-30))
+
+
+def measured_ports(soundings: Sequence[Sounding], feeds: FeedModel) -> Complex:
+    """H (K,M,2,2) at one pose, by least squares. What the feeds cannot excite comes out zero."""
+    states = merged(soundings)
+    tx = np.stack([feeds.tx_polarization(each.codes) for each in states], axis=1)
+    rx = np.stack([feeds.rx_polarization(each.codes).conj() for each in states], axis=1)
+    weights = np.sqrt(np.stack([each.seconds for each in states], axis=-1))
+    values = np.stack([each.values for each in states], axis=-1)
+    design = np.einsum("ksp,msq,kms->kmspq", rx, tx, weights).reshape(*values.shape, 4)
+    ports: Complex = np.linalg.pinv(design, rcond=1e-3) @ (weights * values)[..., None]
+    return ports.reshape(*values.shape[:2], 2, 2)

@@ -1,0 +1,1 @@
+"""The run folder: everything a run knew, measured and concluded."""
