@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from polarig.controller.solvers.beamforming import least_power
-from polarig.controller.solvers.direct.search import Effort, solve_direct
+from polarig.controller.solvers.direct.search import Effort, Search
 from polarig.controller.solvers.direct.space import Space
 from polarig.controller.solvers.problem import Problem, Solution, StopReason
 from polarig.controller.solvers.reasons import why_crowded, why_unseen
@@ -53,11 +53,10 @@ def solve(
         if method == "ao" and problem.rates.any():
             found = _solve_ao(problem, start, seed, time_budget, checkpoint, exact_beamformer)
             answer, history, reason = found.configuration, list(found.history), found.stop_reason
-        elif problem.rates.any() and Space(problem).size:
-            setting, history, reason = solve_direct(
-                problem, start, effort, seed, time_budget, checkpoint
-            )
-            answer = beamformed(problem, setting)
+        elif problem.rates.any() and (space := Space(problem)).size:
+            search = Search(problem, space, began, time_budget, checkpoint)
+            answer = beamformed(problem, search.run(start, effort, seed))
+            history, reason = search.history, search.stop_reason
         else:
             answer = beamformed(problem, _nearest_allowed(problem, start or problem.resting))
             history, reason = [], StopReason.CONVERGED
@@ -139,4 +138,4 @@ def _solve_ao(
 
 def _nearest_allowed(problem: Problem, setting: Configuration) -> Configuration:
     space = Space(problem)
-    return space.setting_at(space.point_of(setting))
+    return space.setting_at(space.points_of(setting, [0])[0])

@@ -24,7 +24,7 @@ class Chart(Protocol):
     def place(self, coordinates: Real) -> tuple[Values, Pullback]:
         """The values (N,...,B), and the map from their gradient to that of `coordinates`."""
 
-    def locate(self, values: Values, inset: float) -> Real:
+    def locate(self, values: Values, inset: Real | float) -> Real:
         """Coordinates (B,N,size) of the allowed values nearest `values` (B,N,...).
 
         A chart's slope vanishes on a limit, so a start keeps the fraction `inset` inside it.
@@ -42,7 +42,7 @@ class Held:
     def place(self, coordinates: Real) -> tuple[Values, Pullback]:
         return self._values.repeat(coordinates.shape[-1], axis=-1), lambda _: coordinates
 
-    def locate(self, values: Values, inset: float) -> Real:
+    def locate(self, values: Values, inset: Real | float) -> Real:
         return np.zeros((*values.shape[:2], 0))
 
 
@@ -62,7 +62,7 @@ class Sphere:
 
         return unit[:, :2] + 1j * unit[:, 2:], pullback
 
-    def locate(self, values: Complex, inset: float) -> Real:
+    def locate(self, values: Complex, inset: Real | float) -> Real:
         norm = np.linalg.norm(values, axis=-1, keepdims=True)
         unit = np.where(norm > 1e-12, values / np.maximum(norm, 1e-12), [0, 1])
         return np.concatenate([unit.real, unit.imag], axis=-1)
@@ -81,7 +81,7 @@ class Phase:
         ports[:, 1:] *= np.exp(1j * coordinates)
         return ports, lambda gradient: (gradient[:, 1:] * ports[:, 1:].conj()).imag
 
-    def locate(self, values: Complex, inset: float) -> Real:
+    def locate(self, values: Complex, inset: Real | float) -> Real:
         phase: Real = np.angle(values[..., 1:] * values[..., :1].conj())
         return phase
 
@@ -115,7 +115,7 @@ class Cone:
 
         return (_SWING @ products).reshape(len(swing), 3, 3, -1), pullback
 
-    def locate(self, values: Real, inset: float) -> Real:
+    def locate(self, values: Real, inset: Real | float) -> Real:
         reach = np.minimum(np.sin(tilt_of(values) / 2) / max(self._rim, 1e-300), 1 - inset)
         radius = reach / (1 + np.sqrt(1 - reach**2))
         azimuth = np.arctan2(values[..., 1, 2], values[..., 0, 2])
@@ -140,7 +140,7 @@ class RollingCone:
 
         return rotations, pullback
 
-    def locate(self, values: Real, inset: float) -> Real:
+    def locate(self, values: Real, inset: Real | float) -> Real:
         roll = roll_between(without_roll(values[..., 2]), values)
         return np.concatenate([self._cone.locate(values, inset), roll[..., None]], axis=-1)
 

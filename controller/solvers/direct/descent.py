@@ -4,91 +4,134 @@ Every step costs one evaluation for each start. A start whose step fails Armijo'
 where it is and tries a shorter one with the next batch, so none waits for another's line search.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from polarig.controller.solvers.direct.objective import Evaluation, Objective
-from polarig.model.arrays import Integer, Real
+from polarig.controller.solvers.direct.objective import Objective
+from polarig.model.arrays import Integer, Mask, Real
 
 _MEMORY = 8
 _LONGEST_MOVE = 0.7
 _ARMIJO = 1e-4
-P = dict(floor=0.2, pose=1.0, rx=1.0, pw=1.0, first=0.5)
+# The usual L-BFGS scale suits the stiffest direction, and is timid in all others.
+_BOLDNESS = 1.8
+_FASTEST_PACE = 0.1
+
+
+@dataclass(eq=False)
+class _State:
+    """One row for each start. `inverse` inverts the triangle of moves times later changes."""
+
+    points: Real
+    cost: Real
+    feasible: Mask
+    pace: Real
+    gradient: Real
+    metric: Real
+    log_snr: Real
+    scale: Real
+    trust: Real
+    moves: Real
+    changes: Real
+    curvatures: Real
+    inverse: Real
 
 
 class Descent:
-    """`points` (B,size) and their `cost` (B,), which never rises."""
+    """Descends from `points` (B,size). The first step of a start only evaluates it."""
 
     def __init__(self, objective: Objective, points: Real) -> None:
         self._objective = objective
-        count, size = points.shape
-        found = objective(points)
-        self.points, self.cost = points.copy(), found.cost
-        self._gradient, self._log_snr = found.gradient.copy(), found.log_snr
-        self._metric = self._metric_of(found)
-        self.pace = np.full(count, 0.1)
-        self._scale, self._trust = np.full(count, P["first"]), np.ones(count)
-        self._moves, self._changes = np.zeros((2, count, _MEMORY, size))
-        self._curvatures = np.zeros((count, _MEMORY, 1))
-        self._inverse = np.zeros((count, _MEMORY, _MEMORY))
+        self._state = _at_rest(points, objective.lone_log_snr)
         self._slot = 0
 
+    @property
+    def points(self) -> Real:
+        return self._state.points
+
+    @property
+    def cost(self) -> Real:
+        """(B,), which never rises."""
+        return self._state.cost
+
+    @property
+    def feasible(self) -> Mask:
+        return self._state.feasible
+
+    @property
+    def pace(self) -> Real:
+        """How much (B,) each cost has lately fallen in a step."""
+        return self._state.pace
+
     def step(self) -> None:
-        direction = self._direction()
-        longest = np.abs(direction).max(axis=1)
-        length = self._trust * _LONGEST_MOVE / np.maximum(longest, _LONGEST_MOVE)
-        move = direction * length[:, None]
-        found = self._objective(self.points + move, self._log_snr)
-        gain = self.cost - found.cost
-        better = gain > -_ARMIJO * np.minimum(np.vecdot(move, self._gradient), 0)
-        self._remember(move, found.gradient - self._gradient)
-        self._trust = np.where(better, np.minimum(4 * self._trust, 1), 0.4 * self._trust)
-        self.pace += 0.5 * (np.where(better, np.minimum(gain, 0.1), 0.7 * self.pace) - self.pace)
-        self.cost = np.where(better, found.cost, self.cost)
+        state, direction = self._state, self._direction()
+        longest = np.maximum(np.abs(direction).max(axis=1), _LONGEST_MOVE)
+        move = direction * (state.trust * _LONGEST_MOVE / longest)[:, None]
+        found = self._objective(state.points + move, state.log_snr)
+        gain = state.cost - found.cost
+        better = gain > -_ARMIJO * np.minimum(np.vecdot(move, state.gradient), 0)
+        self._remember(move, found.gradient - state.gradient)
+        state.trust = np.minimum(state.trust * np.where(better, 4, 0.4), 1)
+        lately = np.where(better, np.minimum(gain, _FASTEST_PACE), 0.5 * state.pace)
+        state.pace = 0.3 * state.pace + 0.7 * lately
         taken = better[:, None]
-        np.add(self.points, move, out=self.points, where=taken)
-        np.copyto(self._gradient, found.gradient, where=taken)
-        np.copyto(self._log_snr, found.log_snr, where=taken)
-        np.copyto(self._metric, self._metric_of(found), where=taken)
+        np.add(state.points, move, out=state.points, where=taken)
+        np.copyto(state.cost, found.cost, where=better)
+        np.copyto(state.feasible, found.feasible, where=better)
+        np.copyto(state.gradient, found.gradient, where=taken)
+        np.copyto(state.metric, found.metric, where=taken)
+        np.copyto(state.log_snr, found.log_snr, where=taken)
 
-    def keep(self, members: Integer) -> None:
-        """Carry on with only these starts."""
-        for name, values in list(vars(self).items()):
-            if isinstance(values, np.ndarray):
-                setattr(self, name, values[members])
-
-    def _metric_of(self, found: Evaluation) -> Real:
-        """A guess (B,size) at the inverse curvature: what carries more power is stiffer."""
-        space = self._objective.space
-        metric = np.empty(self.points.shape)
-        antennas, users = space.split(metric)
-        antennas[:] = (1 / (np.abs(found.shares) + P["floor"] / space.antennas))[..., None] ** P[
-            "pw"
-        ]
-        antennas[..., : space.pose.size] *= P["pose"]
-        users[:] = (P["rx"] / (found.user_shares + P["floor"] / space.users))[..., None] ** P["pw"]
-        return metric
+    def regroup(self, kept: Integer, newcomers: Real | None = None) -> None:
+        """Carry on with the starts at the indices `kept`, then `newcomers` (B,size)."""
+        rows = {name: values[kept] for name, values in vars(self._state).items()}
+        if newcomers is not None:
+            more = vars(_at_rest(newcomers, self._objective.lone_log_snr))
+            rows = {name: np.concatenate([rows[name], more[name]]) for name in rows}
+        self._state = _State(**rows)
 
     def _direction(self) -> Real:
         """The two-loop recursion as matrix products (Byrd, Nocedal and Schnabel's compact form)."""
-        gradient = self._gradient[..., None]
-        weights = self._inverse @ (self._moves @ gradient)
-        rest = gradient - self._changes.swapaxes(1, 2) @ weights
-        rest *= (self._metric * self._scale[:, None])[..., None]
-        mix = self._inverse.swapaxes(1, 2) @ (self._curvatures * weights - self._changes @ rest)
-        direction: Real = -(rest + self._moves.swapaxes(1, 2) @ mix)[..., 0]
+        state = self._state
+        gradient = state.gradient[..., None]
+        weights = state.inverse @ (state.moves @ gradient)
+        rest = gradient - state.changes.mT @ weights
+        rest *= (state.metric * state.scale[:, None])[..., None]
+        mix = state.inverse.mT @ (state.curvatures * weights - state.changes @ rest)
+        direction: Real = -(rest + state.moves.mT @ mix)[..., 0]
         return direction
 
     def _remember(self, move: Real, change: Real) -> None:
-        """Replace the oldest pair. One without positive curvature is stored as zeros."""
-        curvature, stiffness = np.vecdot(move, change), np.vecdot(change, self._metric * change)
-        usable = (curvature > 1e-6 * stiffness) & (stiffness > 1e-30)
-        reciprocal = usable / np.where(usable, curvature, 1)
-        slot, self._slot = self._slot, (self._slot + 1) % _MEMORY
-        self._moves[:, slot], self._changes[:, slot] = move, change
-        self._curvatures[:, slot, 0] = curvature
-        # `_inverse` inverts the triangle of products between moves and later changes.
-        self._inverse[:, slot] = self._inverse[:, :, slot] = 0
-        column = self._inverse @ (self._moves @ change[..., None])
-        self._inverse[:, :, slot] = -reciprocal[:, None] * column[..., 0]
-        self._inverse[:, slot, slot] = reciprocal
-        np.divide(curvature, stiffness, out=self._scale, where=usable)
+        """Replace the oldest pair. One without positive curvature gets no weight."""
+        state, slot = self._state, self._slot
+        curvature, stiffness = np.vecdot(move, change), np.vecdot(change, state.metric * change)
+        usable = curvature > 1e-6 * stiffness + 1e-30
+        reciprocal = usable / np.maximum(curvature, 1e-30)
+        state.moves[:, slot], state.changes[:, slot] = move, change
+        state.curvatures[:, slot, 0] = curvature
+        state.inverse[:, slot] = state.inverse[:, :, slot] = 0
+        column = state.inverse @ (state.moves @ change[..., None])
+        state.inverse[:, :, slot] = -reciprocal[:, None] * column[..., 0]
+        state.inverse[:, slot, slot] = reciprocal
+        np.divide(_BOLDNESS * curvature, stiffness, out=state.scale, where=usable)
+        self._slot = (slot + 1) % _MEMORY
+
+
+def _at_rest(points: Real, log_snr: Real) -> _State:
+    count, size = points.shape
+    return _State(
+        points=points.copy(),
+        cost=np.full(count, np.inf),
+        feasible=np.zeros(count, bool),
+        pace=np.full(count, _FASTEST_PACE),
+        gradient=np.zeros((count, size)),
+        metric=np.zeros((count, size)),
+        log_snr=np.full((count, len(log_snr)), log_snr),
+        scale=np.full(count, 0.7),
+        trust=np.ones(count),
+        moves=np.zeros((count, _MEMORY, size)),
+        changes=np.zeros((count, _MEMORY, size)),
+        curvatures=np.zeros((count, _MEMORY, 1)),
+        inverse=np.zeros((count, _MEMORY, _MEMORY)),
+    )

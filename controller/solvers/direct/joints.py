@@ -80,7 +80,7 @@ class Joints:
 
         return rotations, pullback
 
-    def locate(self, values: Real, inset: float) -> Real:
+    def locate(self, values: Real, inset: Real | float) -> Real:
         first, second = self._nearest_aim(values[..., 2])
         coordinates = [
             first if self._endless else _arcsine(first, *self._first_range(second), inset),
@@ -162,7 +162,7 @@ def _within(coordinate: Real, low: Real | float, high: Real | float) -> tuple[Re
     return low + half * (1 + np.sin(coordinate)), half * np.cos(coordinate)
 
 
-def _arcsine(angle: Real, low: Real | float, high: Real | float, inset: float) -> Real:
+def _arcsine(angle: Real, low: Real | float, high: Real | float, inset: Real | float) -> Real:
     sine = (2 * angle - low - high) / np.maximum(high - low, _SLACK)
     coordinate: Real = np.arcsin(np.clip(sine, inset - 1, 1 - inset))
     return coordinate

@@ -6,40 +6,41 @@ import numpy as np
 
 from polarig.controller.solvers.direct.links import Links
 from polarig.controller.solvers.direct.space import Space
-from polarig.controller.solvers.duality import balance_uplink, diagonals
+from polarig.controller.solvers.duality import Uplink, balance_uplink, diagonals
 from polarig.controller.solvers.problem import Problem
-from polarig.model.arrays import Complex, Real
+from polarig.model.arrays import Complex, Mask, Real
 
 # Each user gets a faint imaginary antenna of its own, at this share of its channel. Where no power
 # meets the rates the cost is then huge but finite, and still ranks the settings.
 _LEAK = 1e-11
 _FLOOR = 1e-30
 # The last Newton step squares this error.
-_TOLERANCE = 3e-3
+_TOLERANCE = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """At B points: `cost` (B,) in log watts, its `gradient` (B,size), and the uplink's `log_snr`.
 
-    `shares` (B,M) is the fraction of the power that each antenna radiates, and `user_shares`
-    (B,K) the fraction that each user is to blame for.
+    `metric` (B,size) is a guess at the inverse curvature along each coordinate. A point is
+    `feasible` (B,) where the real antennas alone meet the rates.
     """
 
     cost: Real
+    feasible: Mask
     gradient: Real
+    metric: Real
     log_snr: Real
-    shares: Real
-    user_shares: Real
 
 
 class Objective:
     """Needs at least one user with a rate above zero, and some path to each such user."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.space = Space(problem)
-        self._served = np.flatnonzero(problem.rates)
+    def __init__(self, problem: Problem, space: Space) -> None:
+        self._space = space
+        self._served = slice(None) if problem.rates.all() else np.flatnonzero(problem.rates)
         self._targets = problem.targets[self._served]
+        self.lone_log_snr = np.log(self._targets)
         scene = problem.scene
         scene = replace(
             scene, departure=scene.departure[self._served], transfer=scene.transfer[self._served]
@@ -47,37 +48,39 @@ class Objective:
         # Gains near one, whatever the path loss, which goes into the watts of a unit SNR.
         strongest = np.abs(scene.transfer).max(axis=(1, 2, 3, 4))
         self._unit_watts = problem.noise[self._served] / strongest**2
-        self.links = Links(scene, problem.directivity, 1 / strongest)
+        self._links = Links(scene, problem.directivity, 1 / strongest)
 
-    def __call__(self, points: Real, log_snr: Real | None = None) -> Evaluation:
-        """Evaluate `points` (B,size). `log_snr` from points nearby saves Newton steps."""
-        if log_snr is None:
-            log_snr = np.tile(np.log(self._targets), (len(points), 1))
-        rotations, tx, rx, to_points = self.space.place(points)
-        gains, to_settings = self.links.gains(rotations, tx, rx[self._served])
-        power = self._power(gains.T.copy(), log_snr)
-        in_rotations, in_tx, in_served = to_settings(power.gradient.T.copy())
-        in_rx, user_shares = np.zeros_like(rx), np.zeros((len(points), len(rx)))
-        in_rx[self._served], user_shares[:, self._served] = in_served, power.user_shares
-        gradient = to_points(in_rotations, in_tx, in_rx)
-        return Evaluation(power.cost, gradient, power.log_snr, power.shares, user_shares)
-
-    def _power(self, gains: Complex, log_snr: Real) -> Evaluation:
-        """The cost of `gains` (B,K,M), with its gradient in them by the envelope theorem."""
-        strength = np.vecdot(gains, gains).real + _FLOOR
+    def __call__(self, points: Real, log_snr: Real) -> Evaluation:
+        """Evaluate `points` (B,size). A good guess at `log_snr` (B,K) saves Newton steps."""
+        rotations, tx, rx, to_points = self._space.place(points)
+        gains, to_settings = self._links.gains(rotations, tx, rx[self._served])
+        rows = gains.T.copy()
+        strength = np.vecdot(rows, rows).real + _FLOOR
         shrink = strength**-0.5
-        rows = gains * shrink[..., None]
-        correlation = rows @ rows.conj().swapaxes(1, 2)
-        diagonals(correlation)[:] = 1 + _LEAK
-        uplink = balance_uplink(correlation, self._targets, log_snr, _TOLERANCE, steps=30)
+        rows *= shrink[..., None]
+        uplink = self._uplink(rows, log_snr)
         watts = np.exp(uplink.log_snr) * self._unit_watts / strength
         power = watts.sum(axis=1)
-        user_shares = watts / power[:, None]
-        beam_shares = np.linalg.solve(uplink.jacobian, user_shares[..., None])
-        beams = uplink.errors @ (rows * uplink.root_snr[..., None])
-        weighted = beam_shares * beams
-        gradient = (uplink.errors @ weighted) * (-2 * uplink.root_snr * shrink)[..., None]
         # An uplink that has not settled gives only a lower bound, which must not look attractive.
         cost = np.log(power) + 50 * ~uplink.settled
-        shares = np.vecdot(beams, weighted, axis=1).real
-        return Evaluation(cost, gradient, uplink.log_snr, shares, user_shares)
+
+        # The envelope theorem, with the downlink's beams and powers read off the uplink.
+        blame = watts / power[:, None]
+        beams = uplink.errors @ (rows * uplink.root_snr[..., None])
+        powered = np.linalg.solve(uplink.jacobian, blame[..., None]) * beams
+        in_gains = (uplink.errors @ powered) * (-2 * uplink.root_snr * shrink)[..., None]
+        in_rotations, in_tx, in_served = to_settings(in_gains.T.copy())
+
+        in_rx, user_shares = np.zeros(rx.shape, complex), np.zeros((len(points), len(rx)))
+        in_rx[self._served], user_shares[:, self._served] = in_served, blame
+        antenna_shares = np.vecdot(beams, powered, axis=1).real
+        metric = self._space.metric(antenna_shares, user_shares)
+        # Power that the real antennas do not radiate is the imaginary ones'.
+        feasible = uplink.settled & (antenna_shares.sum(axis=1) > 0.9)
+        gradient = to_points(in_rotations, in_tx, in_rx)
+        return Evaluation(cost, feasible, gradient, metric, uplink.log_snr)
+
+    def _uplink(self, rows: Complex, log_snr: Real) -> Uplink:
+        correlation = rows @ rows.conj().mT
+        diagonals(correlation)[:] = 1 + _LEAK
+        return balance_uplink(correlation, self._targets, log_snr, _TOLERANCE, steps=30)

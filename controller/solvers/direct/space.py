@@ -26,6 +26,10 @@ class Space:
         self.rx = _port_chart(problem.freedom.rx, self._base.rx_polarization)
         self.per_antenna = self.pose.size + self.tx.size
         self.size = self.antennas * self.per_antenna + self.users * self.rx.size
+        self._ease = np.ones(self.per_antenna)
+        # Aiming is stiffer the wider the cone that the chart covers, and the narrower the beam.
+        aiming = 0.55 / max(problem.max_tilt * (1 + problem.directivity), 0.3)
+        self._ease[: min(self.pose.size, 2)] = aiming * (3 if isinstance(self.pose, Joints) else 1)
 
     def split(self, points: Real) -> tuple[Real, Real]:
         """Views (B,M,n) and (B,K,n) of the antennas' and the users' parts of `points` (B,size)."""
@@ -55,7 +59,18 @@ class Space:
 
         return rotations, tx, rx, pullback
 
-    def locate(self, rotations: Real, tx: Complex, rx: Complex, inset: float = 0.0) -> Real:
+    def metric(self, antenna_shares: Real, user_shares: Real) -> Real:
+        """A guess (B,size) at the inverse curvature, from shares (B,M) and (B,K) of the power.
+
+        What carries more of the power is stiffer.
+        """
+        metric = np.empty((len(user_shares), self.size))
+        antennas, users = self.split(metric)
+        antennas[:] = self._ease / (np.abs(antenna_shares) + 0.1 / self.antennas)[..., None]
+        users[:] = 2 / (user_shares + 0.1 / self.users)[..., None]
+        return metric
+
+    def locate(self, rotations: Real, tx: Complex, rx: Complex, inset: Real | float) -> Real:
         """The points (B,size) nearest R (B,M,3,3), V (B,M,2) and U (B,K,2)."""
         poses = self.pose.locate(rotations, inset)
         if self._problem.freedom.tx == "full":
@@ -65,12 +80,11 @@ class Space:
         parts = np.concatenate([poses, self.tx.locate(tx, inset)], -1), self.rx.locate(rx, inset)
         return np.concatenate([part.reshape(len(tx), -1) for part in parts], axis=1)
 
-    def point_of(self, setting: Configuration, inset: float = 0.0) -> Real:
-        """The point (size,) nearest `setting`."""
+    def points_of(self, setting: Configuration, insets: list[float]) -> Real:
+        """The points (B,size) nearest `setting`, one for each of `insets`."""
         arrays = setting.rotations, setting.tx_polarization, setting.rx_polarization
-        rotations, tx, rx = (array[None] for array in arrays)
-        point: Real = self.locate(rotations, tx, rx, inset)[0]
-        return point
+        rotations, tx, rx = (array[None].repeat(len(insets), axis=0) for array in arrays)
+        return self.locate(rotations, tx, rx, np.array(insets, float)[:, None])
 
     def setting_at(self, point: Real) -> Configuration:
         """R, V and U at `point` (size,), in poses that the gimbal takes. W is left as it was."""

@@ -4,45 +4,74 @@ import numpy as np
 
 from polarig.controller.solvers.direct.space import Space
 from polarig.controller.solvers.problem import Problem
-from polarig.model.arrays import Real
+from polarig.model.arrays import Integer, Real
 from polarig.model.geometry import about_axis, without_roll
 
-INSET = 0.05
+_INSET = 0.05
+# The share of variations that mix two points, and the antennas that each redraws on average.
+_CROSSING = 0.4
+_REDRAWN = 1.5
 
 
 class Starts:
-    """Draws settings in which each antenna looks along a strong path to some user."""
+    """Draws points of `space` at random, with the odds that the scene suggests."""
 
     def __init__(self, problem: Problem, space: Space, rng: np.random.Generator) -> None:
-        self._space, self._rng = space, rng
-        self._departure = problem.scene.departure
-        self._served = np.flatnonzero(problem.rates)
-        strength = np.sum(np.abs(problem.scene.transfer) ** 2, axis=(3, 4))
-        self._odds = np.cumsum(strength, axis=2)
+        self._space, self._rng, self._scene = space, rng, problem.scene
+        self._user_ports = np.abs(problem.resting.rx_polarization)
+        rise = np.clip(self._scene.departure[..., 2], -1, 1)
+        off_axis = np.maximum(np.arccos(rise) - problem.max_tilt, 0)
+        pattern = np.maximum(np.cos(off_axis), 1e-3) ** min(2 * problem.directivity, 20)
+        strength = np.sum(np.abs(self._scene.transfer) ** 2, axis=(3, 4)) * pattern
+        self._path_odds = np.cumsum(strength, axis=2)
+        # The power is about the sum of need / antennas, which is least with antennas ~ sqrt(need).
+        need = problem.targets * problem.noise / np.maximum(strength.sum(axis=(1, 2)), 1e-200)
+        self._user_odds = np.sqrt(need) / np.sqrt(need).sum()
+        served = problem.rates > 0
+        self._even_odds = served / served.sum()
 
     def fresh(self, count: int) -> Real:
-        """Random points (count,size). The antennas are dealt out to the users evenly."""
+        """Points (count,size) where each antenna is aimed and matched along a path to one user."""
         rng, space = self._rng, self._space
-        shape = count, space.antennas
-        antennas = np.arange(space.antennas)
-        dealt = rng.permuted(np.broadcast_to(antennas, shape), axis=1)
-        users = self._served[
-            (dealt + rng.integers(space.users, size=(count, 1))) % len(self._served)
-        ]
-        odds = self._odds[users, antennas]
+        shape, antennas = (count, space.antennas), np.arange(space.antennas)
+        users = self._dealt(count)
+        odds = self._path_odds[users, antennas]
         paths = np.sum(odds < rng.random((*shape, 1)) * odds[..., -1:], axis=-1)
-        aims = self._departure[users, antennas, paths] + 0.1 * rng.normal(size=(*shape, 3))
-        aimed = without_roll(aims / np.linalg.norm(aims, axis=-1, keepdims=True))
-        rotations = aimed @ about_axis("z", rng.uniform(-np.pi, np.pi, shape))
-        tx = rng.normal(size=(*shape, 4)).view(complex)
-        rx = rng.normal(size=(count, space.users, 4)).view(complex)
-        return space.locate(rotations, tx, rx, INSET)
+        aims = self._scene.departure[users, antennas, paths] + 0.1 * rng.normal(size=(*shape, 3))
+        rotations = without_roll(aims / np.linalg.norm(aims, axis=-1, keepdims=True))
+        rx = self._user_ports * np.exp(2j * np.pi * rng.random((count, space.users, 2)))
+        listening = rx[np.arange(count)[:, None], users, None].conj()
+        tx = (listening @ self._scene.transfer[users, antennas, paths] @ rotations[..., :2]).conj()
+        tx = tx[:, :, 0] / np.maximum(np.linalg.norm(tx, axis=-1), 1e-200)
+        # Roll the V port onto the long axis of that polarization, in case it is the only port.
+        h, v = tx[..., 0], tx[..., 1]
+        slant = np.arctan2(2 * (h * v.conj()).real, np.abs(h) ** 2 - np.abs(v) ** 2) / 2
+        roll = about_axis("z", slant - np.pi / 2)
+        return space.locate(
+            rotations @ roll, (tx[..., None, :] @ roll[..., :2, :2])[:, :, 0], rx, _INSET
+        )
 
-    def varied(self, point: Real, count: int, redrawn: float = 2) -> Real:
-        """Copies (count,size) of `point`, each with a few antennas restarted."""
-        points = np.tile(point, (count, 1))
-        antennas, fresh = self._space.split(points)[0], self._space.split(self.fresh(count))[0]
-        draws = self._rng.random(antennas.shape[:2])
-        chosen = (draws < redrawn / draws.shape[1]) | (draws == draws.min(axis=1, keepdims=True))
-        antennas[chosen] = fresh[chosen]
+    def _dealt(self, count: int) -> Integer:
+        """A user (count,M) for each antenna, in numbers between even and each user's need."""
+        rng, antennas = self._rng, self._space.antennas
+        evenness = 0.6 * rng.random((count, 1))
+        edges = np.cumsum(evenness * self._even_odds + (1 - evenness) * self._user_odds, axis=1)
+        tickets = rng.permuted(
+            (np.arange(antennas) + rng.random((count, antennas))) / antennas, axis=1
+        )
+        users: Integer = np.sum(edges[:, None, :-1] <= tickets[..., None], axis=-1)
+        return users
+
+    def varied(self, ranked: Real, count: int) -> Real:
+        """Variations (count,size) on the first of the points `ranked`, which come best first."""
+        rng, split = self._rng, self._space.split
+        points, fresh = np.tile(ranked[0], (count, 1)), self.fresh(count)
+        antennas = split(points)[0]
+        shape = antennas.shape[:2]
+        mates = ranked[rng.integers(1, len(ranked) // 2, size=count)]
+        crossed = (rng.random(shape) < 0.5) & (rng.random((count, 1)) < _CROSSING)
+        antennas[crossed] = split(mates)[0][crossed]
+        draws = rng.random(shape)
+        redrawn = (draws < _REDRAWN / shape[1]) | (draws == draws.min(axis=1, keepdims=True))
+        antennas[redrawn] = split(fresh)[0][redrawn]
         return points
