@@ -19,11 +19,16 @@ Bits = Annotated[int, Field(ge=1, le=8)]
 
 
 class InstrumentSpec(Section):
-    """`type` names a command set; `address` is a VISA resource."""
+    """`type` names a command set or a lab's driver; `address` is a VISA resource.
+
+    `retries` bounds the reconnections after a lost exchange. `baud` is for serial resources.
+    """
 
     type: str
     address: str
-    timeout: Duration = Field(typed("2 s"), gt=0)
+    timeout: Duration = Field(typed("2 s"), gt=0, le=3600)
+    retries: int = Field(3, ge=0, le=100)
+    baud: int | None = Field(None, gt=0)
 
 
 class ShiftersSpec(Section):

@@ -1,0 +1,82 @@
+"""The splitters and phase shifters of a rig, set as one."""
+
+import threading
+from collections import defaultdict
+
+import numpy as np
+
+from polarig.drivers.context import Context
+from polarig.drivers.rf.instruments import Instruments
+from polarig.model.arrays import Integer
+from polarig.model.errors import InputError, InterlockError
+from polarig.model.feeds import Codes
+from polarig.model.rig import RigSpec
+from polarig.model.wiring import Part, feed_parts, flatten, unflatten
+
+
+class Feeds:
+    def __init__(self, spec: RigSpec, instruments: Instruments, context: Context) -> None:
+        self._context = context
+        self._lock = threading.RLock()
+        self._antennas, self._users = spec.array.count, spec.users.count
+        self._states = flatten(Codes.zeros(self._antennas, self._users)) + 1
+        self._parts: dict[str, list[Part]] = defaultdict(list)
+        self._part_at: dict[int, Part] = {}
+        for part in feed_parts(spec):
+            self._parts[part.instrument].append(part)
+            self._part_at |= dict.fromkeys(part.cells, part)
+            self._states[list(part.cells)] = part.states
+        self._ganged = [part for cell, part in self._part_at.items() if cell != part.cells[0]]
+        self._banks = {name: instruments.bank(name) for name in self._parts}
+        self._settling = {
+            name: max(part.settling for part in parts) for name, parts in self._parts.items()
+        }
+
+    def set(self, codes: Codes) -> None:
+        """Send the codes that changed, and wait until they have settled."""
+        cells = self._checked(codes).tolist()
+        settling = 0.0
+        with self._lock:
+            for name, parts in self._parts.items():
+                if self._banks[name].set({part: cells[part.cells[0]] for part in parts}):
+                    settling = max(settling, self._settling[name])
+        self._context.wait(settling)
+
+    def read(self) -> Codes:
+        """The codes that the instruments report. An attenuator may be past the rig's range."""
+        cells = np.zeros_like(self._states)
+        with self._lock:
+            for name, parts in self._parts.items():
+                for part, code in self._banks[name].read(parts).items():
+                    cells[list(part.cells)] = round(code)
+        return unflatten(cells, self._antennas)
+
+    def confirm(self) -> bool:
+        """Whether every part has held its state since the last call. Restores any that has not."""
+        with self._lock:
+            restored = [name for name, bank in self._banks.items() if not bank.confirm()]
+        self._context.wait(max((self._settling[name] for name in restored), default=0.0))
+        return not restored
+
+    def _checked(self, codes: Codes) -> Integer:
+        for name, array in vars(codes).items():
+            shape = (self._users if name == "rx_phase" else self._antennas, 2)
+            if array.shape != shape or array.dtype.kind not in "iu":
+                raise InputError(
+                    f"{name} codes must be integers of shape {shape}, "
+                    f"not {array.dtype} of shape {array.shape}"
+                )
+        cells = flatten(codes).astype(np.int64)
+        if (outside := (cells < 0) | (cells >= self._states)).any():
+            refusals = (self._refusal(cell, cells[cell]) for cell in outside.nonzero()[0].tolist())
+            raise InterlockError("; ".join(dict.fromkeys(refusals)))
+        for part in self._ganged:
+            if cells[part.cells[0]] != cells[part.cells[1]]:
+                raise InputError(f"{part} is a hybrid: give both arms the same code")
+        return cells
+
+    def _refusal(self, cell: int, code: int) -> str:
+        if part := self._part_at.get(cell):
+            return f"{part} takes codes 0 to {part.states - 1}, not {code}"
+        kind = ("splitter", "shifters at its antennas", "shifters at its users")
+        return f"the rig has no {kind[min(cell // (2 * self._antennas), 2)]}: leave those codes 0"

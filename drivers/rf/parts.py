@@ -1,0 +1,143 @@
+"""Sets and reads shifters, attenuators and switches in the words of a command set."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+from typing import NamedTuple, Protocol
+
+from polarig.drivers.rf import replies
+from polarig.drivers.rf.connection import RefusedError
+from polarig.drivers.rf.transport import Query, Transport
+from polarig.model.command_sets.schema import Batch, PartCommands
+from polarig.model.command_sets.templates import fields_of, fill
+from polarig.model.wiring import Part
+
+NOWHERE = -1
+"""The code of a switch that is at none of the positions asked about."""
+
+
+class PartAccess(Protocol):
+    """The parts of one instrument. Call from work given to its connection's `attempt`."""
+
+    def write(self, codes: Mapping[Part, int]) -> None: ...
+
+    def read(self, parts: Collection[Part], likely: Mapping[Part, int]) -> dict[Part, float]:
+        """Each part's code, which is fractional off the rig file's steps.
+
+        Where the instrument only answers yes or no, the `likely` code is asked about.
+        """
+
+
+class _Question(NamedTuple):
+    """A query, how many values it returns, and which of them belongs to which part."""
+
+    query: Query
+    values: int
+    places: tuple[tuple[Part, int], ...]
+    commands: PartCommands
+
+
+class CommandedParts:
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+        self._commands = transport.commands.part
+        # A calibration repeats the same few thousand texts, so each is built once.
+        self._settings = lru_cache(4096)(self._build_settings)
+        self._questions = lru_cache(256)(self._build_questions)
+        self._text = lru_cache(None)(self._build_text)
+        self._yes_or_no = lru_cache(None)(lambda part: self._commands(part.role).asks_yes_or_no)
+        self._group = lru_cache(None)(self._build_group)
+
+    def write(self, codes: Mapping[Part, int]) -> None:
+        self._transport.send(self._settings(tuple(codes.items())))
+        if not self._transport.checks_settings:
+            require_held(self.read(codes, codes), codes)
+
+    def read(self, parts: Collection[Part], likely: Mapping[Part, int]) -> dict[Part, float]:
+        guesses = tuple(likely.get(part, 0) if self._yes_or_no(part) else None for part in parts)
+        questions = self._questions(tuple(parts), guesses)
+        answers = self._transport.survey([question.query for question in questions])
+        codes: dict[Part, float] = {}
+        for (_, count, places, commands), answer in zip(questions, answers, strict=True):
+            values = replies.numbers(_unwrap(answer, commands.reply), count)
+            for part, place in places:
+                if self._yes_or_no(part):
+                    codes[part] = likely.get(part, 0) if values[place] else NOWHERE
+                elif commands.unit == "code":
+                    codes[part] = values[place]
+                else:
+                    codes[part] = part.code(values[place])
+        return codes
+
+    def _build_settings(self, codes: tuple[tuple[Part, int], ...]) -> list[str]:
+        wanted, settings = dict(codes), []
+        for parts in self._batches(wanted, "set_many"):
+            commands = self._commands(parts[0].role)
+            if len(parts) > 1 and commands.set_many:
+                settings.append(self._batch(commands.set_many, {p: wanted[p] for p in parts}))
+            else:
+                settings += [self._text(commands.set, part, wanted[part]) for part in parts]
+        return settings
+
+    def _build_questions(
+        self, parts: tuple[Part, ...], guesses: tuple[int | None, ...]
+    ) -> list[_Question]:
+        guess, questions = dict(zip(parts, guesses, strict=True)), []
+        for group in self._batches(parts, "read_many"):
+            commands = self._commands(group[0].role)
+            batch = commands.read_many
+            if len(group) == 1 or batch is None or commands.asks_yes_or_no:
+                for part in group:
+                    query = Query(self._text(commands.read, part, guess[part] or 0))
+                    questions.append(_Question(query, 1, ((part, 0),), commands))
+                continue
+            first, last = commands.channels
+            count = len(group) if batch.item else last - first + 1
+            places = [(p, i if batch.item else p.channel - first) for i, p in enumerate(group)]
+            query = Query(self._batch(batch, dict.fromkeys(group, 0)))
+            questions.append(_Question(query, count, tuple(places), commands))
+        return questions
+
+    def _batches(self, parts: Iterable[Part], kind: str) -> Iterable[list[Part]]:
+        groups: dict[object, list[Part]] = defaultdict(list)
+        for part in parts:
+            groups[self._group(part, kind)].append(part)
+        return groups.values()
+
+    def _build_group(self, part: Part, kind: str) -> object:
+        """Parts share a command if they share its role and, where it names one, its module."""
+        commands = self._commands(part.role)
+        batch: Batch | None = getattr(commands, kind)
+        by_module = batch is not None and "module" in fields_of(batch.command)
+        return part.role, commands.place(part.channel)["module"] if by_module else None
+
+    def _batch(self, batch: Batch, codes: Mapping[Part, int]) -> str:
+        items = [self._text(batch.item or "", part, code) for part, code in codes.items()]
+        first = next(iter(codes))
+        module = self._commands(first.role).place(first.channel)["module"]
+        return batch.command.format(module=module, items=batch.separator.join(items))
+
+    def _build_text(self, template: str, part: Part, code: int) -> str:
+        commands = self._commands(part.role)
+        return fill(template, value=commands.value(part, code), **commands.place(part.channel))
+
+
+def _unwrap(answer: bytes, reply: str) -> bytes:
+    before, _, rest = reply.encode().partition(b"{")
+    return answer.removeprefix(before).removesuffix(rest.partition(b"}")[2])
+
+
+def strays(found: Mapping[Part, float], wanted: Mapping[Part, int]) -> list[Part]:
+    """The parts that are not at their code. Instruments round what they report."""
+    return [part for part, code in wanted.items() if abs(found[part] - code) > 0.2]
+
+
+def require_held(found: Mapping[Part, float], wanted: Mapping[Part, int]) -> None:
+    if wrong := strays(found, wanted):
+        raise RefusedError(
+            "; ".join(
+                f"{part} reads back as code {found[part]:g} after being set to {wanted[part]}"
+                for part in wrong
+            )
+            + ": check the part, and its step and range in the rig file"
+        )

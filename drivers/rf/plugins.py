@@ -1,0 +1,88 @@
+"""A lab's own driver, for shifters, attenuators or switches that no command set can describe."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from typing import Protocol
+
+from polarig.drivers.context import Context
+from polarig.drivers.rf.connection import Connection, RefusedError
+from polarig.drivers.rf.parts import require_held
+from polarig.drivers.rf.replies import ExchangeError
+from polarig.model.command_sets import DRIVER_GROUP
+from polarig.model.errors import DeviceError
+from polarig.model.rig.rf import InstrumentSpec
+from polarig.model.wiring import Part, Role
+
+
+class InstrumentDriver(Protocol):
+    """Made by calling its entry point with the instrument's address and time-out in seconds.
+
+    Values are degrees of delay, dB, or switch positions counted from 1. After an `OSError` the
+    driver is closed and made anew; any other exception ends the work with its message.
+    """
+
+    def identify(self) -> str: ...
+
+    def write(self, role: Role, values: Mapping[int, float]) -> None:
+        """Set each channel to its value."""
+
+    def read(self, role: Role, channels: Sequence[int]) -> Sequence[float]: ...
+
+    def close(self) -> None: ...
+
+
+class Plugin(Connection):
+    """Gives a lab's driver the locking, retries, read-back and trace of any other."""
+
+    def __init__(self, name: str, spec: InstrumentSpec, context: Context) -> None:
+        super().__init__(name, spec, context)
+        self._driver: InstrumentDriver | None = None
+
+    def write(self, codes: Mapping[Part, int]) -> None:
+        for role, parts in _by_role(codes).items():
+            values = {part.channel: part.value(codes[part]) for part in parts}
+            self.trace(">", f"{role} {values}")
+            with self._translated():
+                assert self._driver
+                self._driver.write(role, values)
+        require_held(self.read(codes, codes), codes)
+
+    def read(self, parts: Collection[Part], likely: Mapping[Part, int]) -> dict[Part, float]:
+        codes = {}
+        for role, group in _by_role(parts).items():
+            with self._translated():
+                assert self._driver
+                values = self._driver.read(role, [part.channel for part in group])
+                for part, value in zip(group, values, strict=True):
+                    codes[part] = part.code(value)
+                    round(codes[part])  # raises for NaN and infinity
+            self.trace("<", f"{role} {list(values)}")
+        return codes
+
+    def _open(self) -> str:
+        with self._translated():
+            make = metadata.entry_points(group=DRIVER_GROUP)[self.spec.type].load()
+            self._driver = driver = make(self.spec.address, self.spec.timeout)
+            return str(driver.identify())
+
+    def _release(self) -> None:
+        driver, self._driver = self._driver, None
+        if driver:
+            with suppress(Exception):
+                driver.close()
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise ExchangeError(str(error)) from error
+        except Exception as error:
+            failure = RefusedError if self._is_open else DeviceError
+            raise failure(f"{self}: its driver raised {type(error).__name__}: {error}") from error
+
+
+def _by_role(parts: Collection[Part]) -> dict[Role, list[Part]]:
+    roles = dict.fromkeys(part.role for part in parts)
+    return {role: [part for part in parts if part.role == role] for role in roles}

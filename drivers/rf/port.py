@@ -1,0 +1,128 @@
+"""One open VISA resource, with the traps of PyVISA and PyVISA-py kept inside."""
+
+import socket
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from polarig.drivers.rf.replies import ExchangeError
+from polarig.model.errors import DeviceError
+from polarig.model.rig.rf import InstrumentSpec
+
+_CHUNK = 1 << 20
+_GLANCE = 0.02
+_LOADING = threading.Lock()
+
+
+class AbsentError(ExchangeError):
+    """Nothing is at the address."""
+
+
+@cache
+def _manager() -> Any:
+    """PyVISA picks PYVISA_LIBRARY, .pyvisarc or an installed VISA, and otherwise PyVISA-py.
+
+    The manager is shared by the whole process, so it is never closed here.
+    """
+    with _LOADING, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about optional back ends that the rig may not use
+        import pyvisa
+
+        try:
+            return pyvisa.ResourceManager()
+        except (OSError, ValueError, pyvisa.Error) as error:
+            raise DeviceError(
+                f"the VISA library does not load ({error}): "
+                "mend it, or set PYVISA_LIBRARY=@py to use PyVISA-py"
+            ) from error
+
+
+class Port:
+    """Never reused after a failure: a fresh connection is the one sure cure for a late reply."""
+
+    def __init__(self, spec: InstrumentSpec, reply_end: bytes) -> None:
+        manager = _manager()
+        from pyvisa import Error
+
+        self._failures = (OSError, Error)
+        self._timeout = self._visa_timeout = spec.timeout
+        try:
+            self._resource = manager.open_resource(spec.address, open_timeout=_ms(spec.timeout))
+        except Exception as error:  # PyVISA-py raises the bare class
+            raise AbsentError(f"it cannot be opened ({error})") from error
+        self._library, self._handle = self._resource.visalib, self._resource.session
+        self._session = getattr(self._library, "sessions", {}).get(self._handle)
+        interface = getattr(self._session, "interface", None)
+        self._socket = interface if isinstance(interface, socket.socket) else None
+        try:
+            self._configure(spec, reply_end)
+        except (*self._failures, ValueError) as error:
+            self.close()
+            raise AbsentError(f"it cannot be opened ({error})") from error
+
+    def _configure(self, spec: InstrumentSpec, reply_end: bytes) -> None:
+        self._resource.timeout = _ms(spec.timeout)
+        self._resource.read_termination = reply_end.decode()
+        if spec.baud and hasattr(self._resource, "baud_rate"):
+            self._resource.baud_rate = spec.baud
+        if self._socket:
+            # PyVISA-py leaves Nagle's algorithm on, and its attribute for that is broken.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._socket.settimeout(_GLANCE)
+        elif self._resource.resource_class == "INSTR":
+            # A device clear ends an endless *OPC?. On a socket it would spin for ever.
+            with suppress(*self._failures, NotImplementedError):
+                self._resource.clear()
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._library.write(self._handle, data)
+        except ConnectionRefusedError as error:  # opening a refused port succeeds
+            raise AbsentError("it refuses the connection") from error
+        except self._failures as error:
+            raise ExchangeError(f"the connection was lost ({error})") from error
+
+    def read(self, longer: float, meanwhile: Callable[[], None] | None) -> bytes:
+        """Up to the next line end, within the time-out plus `longer` seconds."""
+        seconds = self._timeout + longer
+        try:
+            if self._socket is None:
+                if seconds != self._visa_timeout:
+                    self._resource.timeout, self._visa_timeout = _ms(seconds), seconds
+                return bytes(self._resource.read_raw())
+            if not getattr(self._session, "_pending_buffer", True):
+                self._await_data(self._socket, seconds, meanwhile)
+            return bytes(self._library.read(self._handle, _CHUNK)[0])
+        except self._failures as error:
+            if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
+                raise ExchangeError(f"no whole reply came within {seconds:.3g} s") from error
+            raise ExchangeError(f"the connection was lost ({error})") from error
+
+    @staticmethod
+    def _await_data(
+        connection: socket.socket, seconds: float, meanwhile: Callable[[], None] | None
+    ) -> None:
+        """PyVISA-py would miss a stop while it waits, and spin on a closed connection."""
+        deadline = time.monotonic() + seconds
+        while True:
+            try:
+                if connection.recv(1, socket.MSG_PEEK):
+                    return
+                raise ExchangeError("it closed the connection")
+            except TimeoutError:
+                if time.monotonic() >= deadline:
+                    raise ExchangeError(f"no reply came within {seconds:.3g} s") from None
+            if meanwhile:
+                meanwhile()
+
+    def close(self) -> None:
+        with suppress(*self._failures):
+            self._resource.close()
+
+
+def _ms(seconds: float) -> int:
+    return max(1, round(1000 * seconds))

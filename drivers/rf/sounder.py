@@ -1,0 +1,115 @@
+"""Measures one link at a time: switch, settle, sweep."""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from polarig.drivers.context import Context
+from polarig.drivers.rf.instruments import Instruments
+from polarig.drivers.rf.meters import Meter, PowerSensor, Vna
+from polarig.drivers.rf.source import Source
+from polarig.drivers.sounder import Reading, Sounder
+from polarig.model.arrays import Integer, Real
+from polarig.model.errors import InputError
+from polarig.model.rig import RigSpec
+from polarig.model.wiring import Part, switch_parts
+
+
+def open_sounder(spec: RigSpec, instruments: Instruments, context: Context) -> Sounder:
+    """The rig's VNA, or its generator and power sensor. Nothing is sent until it is used."""
+    sounder = spec.sounder
+    meter: Meter
+    if sounder.kind == "vna":
+        names = [sounder.vna]
+        source = Source(spec, instruments.transport(sounder.vna))
+        meter = Vna(source.transport, source, sounder.bandwidth)
+    elif sounder.kind == "power":
+        names = [sounder.generator, sounder.sensor]
+        source = Source(spec, instruments.transport(sounder.generator))
+        meter = PowerSensor(instruments.transport(sounder.sensor), source, spec.frequency)
+    else:
+        raise InputError(f"a sounder of kind {sounder.kind} is not a VISA instrument")
+    return SwitchedSounder(spec, instruments, context, source, meter, names)
+
+
+class SwitchedSounder:
+    def __init__(
+        self,
+        spec: RigSpec,
+        instruments: Instruments,
+        context: Context,
+        source: Source,
+        meter: Meter,
+        names: list[str],
+    ) -> None:
+        self._instruments, self._context = instruments, context
+        self._source, self._meter, self._names = source, meter, names
+        self._lock = threading.RLock()
+        self._counts = (spec.receivers, spec.array.count)
+        self._settling = 0.0
+        sides: dict[str, list[tuple[Part, int]]] = {}
+        for side, switch in enumerate(switch_parts(spec)):
+            if switch:
+                sides.setdefault(switch.instrument, []).append((switch, side))
+                self._settling = switch.settling
+        self._switches = [(instruments.bank(name), parts) for name, parts in sides.items()]
+
+    @property
+    def coherent(self) -> bool:
+        return isinstance(self._meter, Vna)
+
+    @property
+    def shortest(self) -> float:
+        return self._meter.fewest * self._meter.sample_time
+
+    @property
+    def identities(self) -> dict[str, str]:
+        known = self._instruments.identities
+        return {name: known[name] for name in self._names if name in known}
+
+    def measure(self, links: Integer, seconds: Real, taken: Callable[[Reading], None]) -> None:
+        if len(links) != len(seconds) or not np.isfinite(seconds).all():
+            raise InputError("give each link one finite integration time")
+        if len(links) and ((links < 0) | (links >= self._counts)).any():
+            raise InputError(
+                "links join receivers 1 to {} and antennas 1 to {}".format(*self._counts)
+            )
+        with self._lock:
+            self._source.permit()
+            for link, wanted in zip(links.tolist(), seconds.tolist(), strict=True):
+                self._context.checkpoint()
+                self._route(link)
+                taken(self._integrate(link, wanted))
+
+    def confirm(self) -> bool:
+        with self._lock:
+            routed = all([bank.confirm() for bank, _ in self._switches])  # noqa: C419
+            if not routed:
+                self._context.wait(self._settling)
+            return all([self._source.confirm(), self._meter.confirm(), routed])
+
+    def rf_off(self) -> None:
+        self._source.turn_off()
+
+    def close(self) -> None:
+        """The connections belong to `Instruments`, which closes them."""
+
+    def _route(self, link: list[int]) -> None:
+        moved = False
+        for bank, parts in self._switches:
+            moved |= bank.set({switch: link[side] for switch, side in parts})
+        if moved:
+            self._context.wait(self._settling)
+
+    def _integrate(self, link: list[int], wanted: float) -> Reading:
+        clock = self._context.clock
+        total, moment, seconds = 0j, 0.0, 0.0
+        while True:
+            value, gained = self._meter.take(wanted - seconds)
+            total += value * gained
+            moment += (clock.now() - gained / 2) * gained
+            seconds += gained
+            if seconds >= wanted - 1e-12:
+                return Reading(link[0], link[1], total / seconds, seconds, moment / seconds)
+            self._context.checkpoint()

@@ -1,0 +1,130 @@
+"""The RF source, in a VNA or a generator, and the interlock on its level."""
+
+from collections.abc import Iterator
+
+from polarig.drivers.rf import replies
+from polarig.drivers.rf.connection import RefusedError
+from polarig.drivers.rf.replies import ExchangeError
+from polarig.drivers.rf.transport import Query, Transport
+from polarig.model.command_sets.schema import Setting, SourceCommands
+from polarig.model.command_sets.templates import fill
+from polarig.model.decibels import from_dbm, to_dbm
+from polarig.model.errors import InterlockError, StoppedError
+from polarig.model.rig import RigSpec
+
+_LEVEL_TOLERANCE = 0.06  # dB: half of a 0.1 dB step
+_ROUNDING = 0.005  # dB: levels are sent with two decimals
+
+
+def setting(commands: Setting, value: float) -> list[str]:
+    return [fill(command, value=value, value_plus_1=value + 1) for command in commands.set]
+
+
+def is_tuned(found: float, wanted: float) -> bool:
+    return abs(found - wanted) <= 1e-6 * wanted
+
+
+class Source:
+    """`level` is the watts that the instrument reported before RF went on."""
+
+    def __init__(self, spec: RigSpec, transport: Transport) -> None:
+        commands = (
+            transport.commands.vna if spec.sounder.kind == "vna" else transport.commands.generator
+        )
+        assert commands
+        self.transport = transport
+        self.level = spec.sounder.level
+        self._commands: SourceCommands = commands
+        self._frequency = spec.frequency
+        self._dbm, self._max_dbm = to_dbm(spec.sounder.level), to_dbm(spec.sounder.max_level)
+        self._state = [Query(s.read) for s in (commands.frequency, commands.level, commands.output)]
+        self._epoch: int | None = None
+        """The connection's epoch when RF went on, or None while it is off."""
+        self._cut = False
+        self._disturbed = False
+
+    def permit(self) -> None:
+        """Begin a measurement, in which RF may go on."""
+        if self._dbm > self._max_dbm + 1e-9:
+            raise InterlockError(
+                f"the source level of {self._dbm:.2f} dBm is above max_level, "
+                f"{self._max_dbm:.2f} dBm: lower sounder.level"
+            )
+        self._cut = False
+
+    @property
+    def is_on(self) -> bool:
+        return self._epoch == self.transport.epoch and not self._cut
+
+    def turn_on(self) -> None:
+        """Set up from any state, with RF off until the level is read back. Work for `attempt`."""
+        transport, commands = self.transport, self._commands
+        if self._cut or transport.context.halt.is_set():
+            raise StoppedError("RF was turned off during a measurement")
+        self._disturbed |= self._epoch is not None
+        self._epoch = None
+        self._switch(False)
+        tuning = setting(commands.frequency, self._frequency)
+        for command in (*commands.setup, *tuning, *setting(commands.level, round(self._dbm, 2))):
+            transport.send([command])
+        frequency, dbm, _ = self._read_state()
+        if abs(dbm - self._dbm) > _LEVEL_TOLERANCE or dbm > self._max_dbm + _ROUNDING:
+            raise RefusedError(
+                f"{transport} reads back {dbm:.2f} dBm after being set to {self._dbm:.2f} dBm, "
+                "so RF stays off: choose a sounder.level that it can give"
+            )
+        if not is_tuned(frequency, self._frequency):
+            raise RefusedError(
+                f"{transport} reads back {frequency:g} Hz after being set to "
+                f"{self._frequency:g} Hz: choose a frequency that it covers"
+            )
+        self.level = from_dbm(dbm)
+        self._switch(True)
+        self._epoch = transport.epoch
+
+    def turn_off(self) -> None:
+        """From any thread. A measurement under way ends, instead of turning RF on again."""
+        self._cut = True
+        self.transport.attempt(self._force_off, urgent=True)
+
+    def confirm(self) -> bool:
+        """Whether the source has stayed as it was set. Restores it if not."""
+        if self._epoch is not None:
+            self.transport.attempt(self._audit)
+        disturbed, self._disturbed = self._disturbed, False
+        return not disturbed
+
+    def hazards(self) -> Iterator[str]:
+        _, dbm, on = self.transport.attempt(self._read_state)
+        if on and dbm > self._max_dbm + _ROUNDING:
+            yield (
+                f"{self.transport} has RF on at {dbm:.2f} dBm, above max_level, "
+                f"{self._max_dbm:.2f} dBm: turn it off with `polarig stop`"
+            )
+
+    def _audit(self) -> None:
+        frequency, dbm, on = self._read_state()
+        same = is_tuned(frequency, self._frequency) and abs(dbm - to_dbm(self.level)) < _ROUNDING
+        if not (on and same and self.is_on):
+            self._disturbed = True
+            if not self._cut:
+                self.turn_on()
+
+    def _force_off(self) -> None:
+        # A source that dropped out before now has spoilt readings that are not yet confirmed.
+        self._disturbed |= self._epoch not in (None, self.transport.epoch)
+        self._epoch = None
+        try:
+            self._switch(False)
+        except RefusedError as error:  # perhaps an old entry of the error queue: try again
+            raise ExchangeError(f"RF may still be on: {error}") from error
+
+    def _switch(self, on: bool) -> None:
+        output = self._commands.output
+        (state,) = self.transport.send([*setting(output, on), Query(output.read)])
+        if replies.flag(state) != on:
+            raise RefusedError(f"{self.transport} did not turn RF {'on' if on else 'off'}")
+
+    def _read_state(self) -> tuple[float, float, bool]:
+        frequency, level, output = self.transport.survey(self._state)
+        return replies.number(frequency), replies.number(level), replies.flag(output)

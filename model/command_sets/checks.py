@@ -1,0 +1,89 @@
+"""Whether a rig file asks of each instrument only what its command set can do."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
+
+from polarig.model.command_sets.library import command_set, define, shipped_types, unknown
+from polarig.model.command_sets.schema import CommandSet, PartCommands
+from polarig.model.command_sets.templates import fill
+from polarig.model.errors import InputError
+from polarig.model.wiring import Part, all_parts
+
+if TYPE_CHECKING:
+    from polarig.model.rig import RigSpec
+
+KeyPath = tuple[str | int, ...]
+Problem = tuple[KeyPath, str]
+
+_PLAIN_WORDS = {
+    "extra_forbidden": "a command set has no such key: see docs/instruments.md",
+    "missing": "this key is missing: see docs/instruments.md",
+}
+
+
+def problems(rig: "RigSpec") -> Iterator[Problem]:
+    """Each problem once, with the path of its key in the rig file."""
+    for name, definition in rig.command_sets.items():
+        yield from _definition_problems(name, definition)
+    sets: dict[str, CommandSet | None] = {}
+    for name, instrument in rig.instruments.items():
+        try:
+            sets[name] = command_set(rig, instrument.type)
+        except InputError as error:
+            if instrument.type not in rig.command_sets:
+                yield ("instruments", name, "type"), str(error)
+    yield from dict.fromkeys(_use_problems(rig, sets))
+
+
+def _definition_problems(name: str, definition: Mapping[str, Any]) -> Iterator[Problem]:
+    path = ("command_sets", name)
+    if name in shipped_types():
+        yield path, f"this is a shipped type: give yours another name, with `extends: {name}`"
+    try:
+        define(definition)
+    except ValidationError as invalid:
+        for error in invalid.errors():
+            message = _PLAIN_WORDS.get(error["type"], error["msg"].removeprefix("Value error, "))
+            yield (*path, *error["loc"]), message
+    except InputError as error:
+        yield (*path, "extends"), str(error)
+
+
+def _use_problems(rig: "RigSpec", sets: Mapping[str, CommandSet | None]) -> Iterator[Problem]:
+    uses: list[tuple[KeyPath, str, str, Part | None]] = [
+        (part.key, part.instrument, part.role, part) for part in all_parts(rig)
+    ]
+    for role in ("vna", "generator", "sensor"):
+        if hasattr(rig.sounder, role):
+            uses.append((("sounder", role), getattr(rig.sounder, role), role, None))
+    for key, name, role, part in uses:
+        if name not in rig.instruments:
+            yield key, f"{unknown('instrument', name, list(rig.instruments))}, or add it"
+        elif name not in sets or (sets[name] is None and part):
+            continue
+        elif (commands := getattr(sets[name], role, None)) is None:
+            kind = rig.instruments[name].type
+            yield key, f"{name} is a {kind}, which has no {role} commands: name another instrument"
+        elif part:
+            yield from ((key, message) for message in _part_problems(part, commands))
+
+
+def _part_problems(part: Part, commands: PartCommands) -> Iterator[str]:
+    name, unit = part.instrument, commands.unit
+    first, last = commands.channels
+    if not first <= part.channel <= last:
+        yield f"{name} has no {part.role} channel {part.channel}: use {first} to {last}"
+    top = commands.value(part, part.states - 1)
+    if commands.maximum is not None and top > commands.maximum + 1e-9:
+        yield f"{name} goes up to {commands.maximum:g} ({unit}), not {top:g}: ask for less"
+    step = commands.value(part, 1) - commands.value(part, 0)
+    if commands.step and abs(step / commands.step - round(step / commands.step)) > 1e-6:
+        yield f"{name} steps by {commands.step:g} ({unit}), not {step:g}: use a multiple of that"
+    with suppress(ValueError):
+        for template in (commands.set, commands.read, commands.set_many and commands.set_many.item):
+            fill(template or "", value=step, **commands.place(part.channel))
+        return
+    yield f"{name}'s commands take whole numbers, not steps of {step:g}: use a format such as .2f"

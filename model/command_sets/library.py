@@ -1,0 +1,73 @@
+"""Finds the command set that an instrument's type names: the rig file's own, or a shipped one."""
+
+import difflib
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata, resources
+from typing import TYPE_CHECKING, Any
+
+import yaml
+from pydantic import ValidationError
+
+from polarig.model.command_sets.schema import CommandSet
+from polarig.model.errors import InputError
+
+if TYPE_CHECKING:
+    from polarig.model.rig import RigSpec
+
+DRIVER_GROUP = "polarig.instruments"
+"""The entry point group in which a lab's package offers drivers written in Python."""
+
+_FOLDER = resources.files("polarig.model.command_sets") / "shipped"
+
+
+@cache
+def shipped_types() -> tuple[str, ...]:
+    return tuple(sorted(file.name.removesuffix(".yaml") for file in _FOLDER.iterdir()))
+
+
+def command_set(rig: "RigSpec", type_name: str) -> CommandSet | None:
+    """None for a type that a lab's own driver serves."""
+    if type_name in rig.command_sets:
+        try:
+            return define(rig.command_sets[type_name])
+        except ValidationError as error:
+            raise InputError(f"command set {type_name!r}: {error}") from error
+    if type_name in shipped_types():
+        return _shipped(type_name)
+    drivers = metadata.entry_points(group=DRIVER_GROUP).names
+    if type_name in drivers:
+        return None
+    known = [*rig.command_sets, *shipped_types(), *sorted(drivers)]
+    raise InputError(f"{unknown('instrument type', type_name, known)}, or add it to command_sets")
+
+
+def define(definition: Mapping[str, Any]) -> CommandSet:
+    """Validate a definition, laid over the shipped one that it `extends`."""
+    own = dict(definition)
+    base = own.pop("extends", None)
+    if base is not None and base not in shipped_types():
+        raise InputError(unknown("shipped command set", str(base), list(shipped_types())))
+    return CommandSet.model_validate(_overlay(_document(base) if base else {}, own))
+
+
+def unknown(kind: str, name: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(name.lower(), known, 1)
+    remedy = f"write {close[0]}" if close else f"use one of {', '.join(known) or '(none)'}"
+    return f"there is no {kind} {name!r}: {remedy}"
+
+
+@cache
+def _document(name: str) -> dict[str, Any]:
+    return dict(yaml.safe_load((_FOLDER / f"{name}.yaml").read_text("utf-8")))
+
+
+@cache
+def _shipped(name: str) -> CommandSet:
+    return define(_document(name))
+
+
+def _overlay(base: object, own: object) -> object:
+    if isinstance(base, dict) and isinstance(own, dict):
+        return base | {key: _overlay(base.get(key), value) for key, value in own.items()}
+    return own

@@ -1,0 +1,172 @@
+"""The format of a command set. docs/instruments.md explains each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from polarig.model.command_sets.templates import checker, fields_of
+from polarig.model.units import parse_quantity
+from polarig.model.wiring import Part, Role
+
+_PLACE = ("channel", "module", "element")
+_LINE_ENDS = {"LF": b"\n", "CR": b"\r", "CRLF": b"\r\n"}
+_LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+
+Text = Annotated[str, AfterValidator(checker())]
+Texts = Annotated[tuple[Text, ...], _LISTED]
+Seconds = Annotated[float, BeforeValidator(lambda text: parse_quantity(text, "time"))]
+PlaceText = Annotated[str, AfterValidator(checker(*_PLACE, "value"))]
+ValueText = Annotated[str, AfterValidator(checker("value", "value_plus_1"))]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Batch(_Section):
+    """One command for several channels. Without `item`, it reads every channel in order."""
+
+    command: Annotated[str, AfterValidator(checker("module", "items"))]
+    item: PlaceText | None = None
+    separator: Text = ","
+
+    @model_validator(mode="after")
+    def _items_have_a_place(self) -> Self:
+        if ("items" in fields_of(self.command)) != (self.item is not None):
+            raise ValueError("`item` and the command's {items} go together: give both")
+        return self
+
+
+class PartCommands(_Section):
+    """Shifters, attenuators or switches, on numbered channels."""
+
+    channels: tuple[int, int] = (1, 99999)
+    module_size: int = Field(100, ge=2)
+    unit: Literal["code", "deg", "dB", "position"]
+    step: float | None = Field(None, gt=0)
+    maximum: float | None = Field(None, gt=0)
+    set: Annotated[str, AfterValidator(checker(*_PLACE, "value", needs="value"))]
+    set_many: Batch | None = None
+    read: PlaceText
+    read_many: Batch | None = None
+    reply: Annotated[str, AfterValidator(checker("value", needs="value"))] = "{value}"
+
+    @model_validator(mode="after")
+    def _batches_carry_values(self) -> Self:
+        if self.set_many and "value" not in fields_of(self.set_many.item or ""):
+            raise ValueError("set_many needs an `item` with {value}")
+        if self.read_many and "value" in fields_of(self.read_many.item or ""):
+            raise ValueError("read_many cannot take {value}")
+        return self
+
+    @property
+    def asks_yes_or_no(self) -> bool:
+        """Whether `read` names a state, and is answered by 1 or 0."""
+        return "value" in fields_of(self.read)
+
+    def place(self, channel: int) -> dict[str, int]:
+        module, element = divmod(channel, self.module_size)
+        return {"channel": channel, "module": module, "element": element}
+
+    def value(self, part: Part, code: int) -> float:
+        """A code in this instrument's unit."""
+        return code if self.unit == "code" else part.value(code)
+
+
+class Setting(_Section):
+    set: Annotated[tuple[ValueText, ...], _LISTED]
+    read: Text
+
+    @model_validator(mode="after")
+    def _takes_a_value(self) -> Self:
+        if not any("value" in fields_of(command) for command in self.set):
+            raise ValueError("`set` needs {value}")
+        return self
+
+
+class SourceCommands(_Section):
+    """Frequency is in Hz, level in dBm, and output 1 or 0."""
+
+    setup: Texts = ()
+    frequency: Setting
+    level: Setting
+    output: Setting
+
+
+class VnaCommands(SourceCommands):
+    bandwidth: Setting
+    points: Setting
+    min_points: int = Field(1, ge=1, le=100)
+    max_points: int = Field(201, ge=100, le=100_000)
+    trigger: Text
+    wait: Text = "*OPC?"
+    read: Text
+    data: Literal["text", "<f8", ">f8", "<f4", ">f4"] = "text"
+
+
+class Busy(_Section):
+    """A status word in which any bit of `mask` means that the measurement is still running."""
+
+    read: Text
+    mask: int = Field(gt=0)
+
+
+class SensorCommands(_Section):
+    """`aperture` is the time that one average takes."""
+
+    setup: Texts = ()
+    frequency: Setting
+    averages: Setting
+    aperture: Seconds = Field(gt=0)
+    trigger: Text
+    busy: Busy | None = None
+    read: Text
+    unit: Literal["W", "dBm"]
+
+
+class Acknowledgement(_Section):
+    """Every setting is answered: by `ok`, or by a failure that `meanings` may explain."""
+
+    ok: Text
+    meanings: dict[Text, str] = {}
+
+
+class CommandSet(_Section):
+    format_version: Literal[1] = 1
+    description: str = ""
+    line_end: Literal["LF", "CR", "CRLF"] = "LF"
+    reply_end: Literal["LF", "CR", "CRLF"] | None = None
+    greeting: Texts = ()
+    boot_time: Seconds = Field(0.0, ge=0, le=60)
+    compound: bool = False
+    identify: Annotated[Texts, Field(min_length=1)] = ("*IDN?",)
+    identity: Texts = ()
+    acknowledge: Acknowledgement | None = None
+    errors: Text | None = None
+    events: Text | None = None
+    shifter: PartCommands | None = None
+    attenuator: PartCommands | None = None
+    switch: PartCommands | None = None
+    generator: SourceCommands | None = None
+    vna: VnaCommands | None = None
+    sensor: SensorCommands | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.compound and self.acknowledge:
+            raise ValueError("`compound` and `acknowledge` exclude each other: remove one")
+        for role, unit in (("shifter", "deg"), ("attenuator", "dB"), ("switch", "position")):
+            if (part := getattr(self, role)) and part.unit not in ("code", unit):
+                raise ValueError(f"the unit of `{role}` is code or {unit}, not {part.unit}")
+        return self
+
+    @property
+    def terminators(self) -> tuple[bytes, bytes]:
+        """What ends a command, and what ends a reply."""
+        return _LINE_ENDS[self.line_end], _LINE_ENDS[self.reply_end or self.line_end]
+
+    def part(self, role: Role) -> PartCommands:
+        commands: PartCommands = getattr(self, role)
+        return commands

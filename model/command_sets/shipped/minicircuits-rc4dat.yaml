@@ -1,0 +1,17 @@
+format_version: 1
+description: Mini-Circuits RC4DAT four-channel attenuators, on TCP port 23
+line_end: CRLF
+identify: [":MN?", ":SN?"]
+identity: [RC4DAT]
+acknowledge:
+  ok: "1"
+  meanings: {"0": "the command failed", "2": "too high, and clamped to the maximum"}
+attenuator:
+  channels: [1, 4]
+  unit: dB
+  step: 0.25
+  maximum: 95
+  set: ":CHAN:{channel}:SETATT:{value}"
+  set_many: {command: ":SetAttPerChan:{items}", item: "{channel}:{value}", separator: ":"}
+  read: ":CHAN:{channel}:ATT?"
+  read_many: {command: ":ATT?"}

@@ -1,0 +1,145 @@
+"""Which channel of which instrument sets each RF part of a rig."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from polarig.model.arrays import Integer
+from polarig.model.feeds import Codes
+
+if TYPE_CHECKING:
+    from polarig.model.rig import RigSpec
+    from polarig.model.rig.rf import ShiftersSpec
+
+Role = Literal["shifter", "attenuator", "switch"]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One shifter, attenuator or switch. Its codes run from 0 to `states` - 1.
+
+    `step` is the degrees or dB of one code, `key` the part's place in the rig file, and `cells`
+    its places in `flatten(codes)`.
+    """
+
+    name: str
+    key: tuple[str, ...]
+    instrument: str
+    channel: int
+    role: Role
+    states: int
+    step: float
+    settling: float
+    cells: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.instrument}/{self.channel})"
+
+    def value(self, code: int) -> float:
+        """Degrees, dB, or a switch position counted from 1."""
+        return code + 1 if self.role == "switch" else code * self.step
+
+    def code(self, value: float) -> float:
+        """Fractional for a value between two steps."""
+        return value - 1 if self.role == "switch" else value / self.step
+
+
+def flatten(codes: Codes) -> Integer:
+    return np.concatenate((codes.splitter, codes.tx_phase, codes.rx_phase), axis=None)
+
+
+def unflatten(cells: Integer, antennas: int) -> Codes:
+    pairs = cells.reshape(-1, 2)
+    return Codes(pairs[:antennas], pairs[antennas : 2 * antennas], pairs[2 * antennas :])
+
+
+def feed_parts(rig: "RigSpec") -> list[Part]:
+    """The splitters and shifters, at antennas and at users."""
+    antennas = rig.array.count
+    return [
+        *_splitters(rig),
+        *_shifters(rig.feeds.shifters, "feeds", "antenna", 2 * antennas),
+        *_shifters(rig.combiners.shifters, "combiners", "user", 4 * antennas),
+    ]
+
+
+def switch_parts(rig: "RigSpec") -> tuple[Part | None, Part | None]:
+    """The switch among receivers and the switch among antennas."""
+    sounder = rig.sounder
+    if sounder.kind == "sdr":
+        return None, None
+    user, antenna = (
+        None
+        if channel is None
+        else Part(
+            f"the {side} switch",
+            ("sounder", f"{side}_switch"),
+            *channel,
+            "switch",
+            positions,
+            1,
+            sounder.settling,
+        )
+        for side, channel, positions in (
+            ("user", sounder.user_switch, rig.receivers),
+            ("antenna", sounder.antenna_switch, rig.array.count),
+        )
+    )
+    return user, antenna
+
+
+def all_parts(rig: "RigSpec") -> list[Part]:
+    return [*feed_parts(rig), *filter(None, switch_parts(rig))]
+
+
+def _splitters(rig: "RigSpec") -> Iterator[Part]:
+    splitter = rig.feeds.splitter
+    if splitter is None:
+        return
+    if splitter.kind == "hybrid":
+        for index, channel in enumerate(splitter.channels):
+            yield Part(
+                f"antenna {index + 1}'s splitter",
+                ("feeds", "splitter", "channels"),
+                *channel,
+                "shifter",
+                splitter.states,
+                360 / splitter.states,
+                splitter.settling,
+                (2 * index, 2 * index + 1),
+            )
+        return
+    for arm, channels in enumerate((splitter.h, splitter.v)):
+        for index, channel in enumerate(channels):
+            yield Part(
+                f"antenna {index + 1}'s {'HV'[arm]} attenuator",
+                ("feeds", "splitter", "hv"[arm]),
+                *channel,
+                "attenuator",
+                splitter.states,
+                splitter.step,
+                splitter.settling,
+                (2 * index + arm,),
+            )
+
+
+def _shifters(
+    shifters: "ShiftersSpec | None", section: str, owner: str, first_cell: int
+) -> Iterator[Part]:
+    if shifters is None:
+        return
+    states = 1 << shifters.bits
+    for arm, channels in enumerate((shifters.h, shifters.v)):
+        for index, channel in enumerate(channels):
+            yield Part(
+                f"{owner} {index + 1}'s {'HV'[arm]} shifter",
+                (section, "shifters", "hv"[arm]),
+                *channel,
+                "shifter",
+                states,
+                360 / states,
+                shifters.settling,
+                (first_cell + 2 * index + arm,),
+            )

@@ -1,0 +1,16 @@
+"""What can go wrong with an instrument. A fault's target is the instrument's name."""
+
+FAULTS = {
+    "late-reply": "an instrument answers just after its time-out",
+    "cut-reply": "an instrument's reply breaks off, and the rest comes after the time-out",
+    "dropped-connection": "an instrument closes the connection instead of answering",
+    "power-cycle": "an instrument restarts: silent for a second, then in its power-on state",
+    "state-lost": "an instrument returns to its power-on state and keeps the connection",
+    "setting-refused": "an instrument refuses a setting, and says so",
+    "setting-clamped": "an instrument takes its limit in place of a setting, and says so",
+    "external-trigger": "a VNA or power sensor is put on an external trigger that never comes",
+    "not-a-number": "a VNA or power sensor returns 9.91E37",
+    "stale-sweep": "a VNA or power sensor returns its previous measurement",
+    "instrument-dead": "an instrument loses power for good",
+    "instrument-hung": "an instrument stops answering for good, and its RF stays as it was",
+}

@@ -1,0 +1,127 @@
+"""How shifters, attenuators and switches behave: steps, limits and settling."""
+
+import math
+from collections.abc import Callable, Iterable
+
+from polarig.model.feeds import Codes
+from polarig.model.rig import RigSpec
+from polarig.model.wiring import Part, Role, feed_parts, flatten, switch_parts, unflatten
+from polarig.sim.clock import BenchClock
+
+OPEN = -1
+"""The code of a switch that connects nothing."""
+
+Strikes = Callable[[str], bool]
+"""Whether a kind of fault strikes this instrument now."""
+
+
+class SettingError(Exception):
+    """A setting was not taken as given. Each protocol reports that in its own way."""
+
+
+class RefusedError(SettingError):
+    pass
+
+
+class ClampedError(SettingError):
+    pass
+
+
+class MissingError(SettingError):
+    """There is no such channel."""
+
+
+class Network:
+    """The states that the RF signal meets: a part keeps its old one until it has settled."""
+
+    def __init__(self, spec: RigSpec, clock: BenchClock) -> None:
+        self._clock = clock
+        self._antennas = spec.array.count
+        self._switches = switch_parts(spec)
+        self.parts = [*feed_parts(spec), *filter(None, self._switches)]
+        self._cells = flatten(Codes.zeros(spec.array.count, spec.users.count))
+        self._codes = unflatten(self._cells, self._antennas)
+        self._positions: dict[Part | None, int] = {None: 0}
+        self._moving: dict[Part, tuple[float, int]] = {}
+        self._next_due = math.inf
+
+    def move(self, part: Part, code: int, *, at_once: bool = False) -> None:
+        now = self._clock.now()
+        if now >= self._next_due:
+            self._settle()
+        due = now if at_once else now + part.settling - 1e-8
+        self._moving[part] = due, code
+        self._next_due = min(self._next_due, due)
+
+    def codes(self) -> Codes:
+        if self._clock.now() >= self._next_due:
+            self._settle()
+        return self._codes
+
+    def link(self) -> tuple[int, int] | None:
+        """The receiver and antenna that the switches join."""
+        self.codes()
+        receiver, antenna = map(self._positions.__getitem__, self._switches)
+        return None if OPEN in (receiver, antenna) else (receiver, antenna)
+
+    def _settle(self) -> None:
+        with self._clock.lock:
+            now, cells = self._clock.now(), self._cells
+            moving, self._moving, self._next_due = self._moving, {}, math.inf
+            for part, (due, code) in moving.items():
+                if due > now:
+                    self._moving[part] = due, code
+                    self._next_due = min(self._next_due, due)
+                elif part.role == "switch":
+                    self._positions[part] = code
+                for cell in part.cells if due <= now else ():
+                    if cells[cell] != code:
+                        cells = cells.copy() if cells is self._cells else cells
+                        cells[cell] = code
+            if cells is not self._cells:
+                self._cells, self._codes = cells, unflatten(cells, self._antennas)
+
+
+class PartBox:
+    """The parts in one instrument, by the codes last set. Attenuators wake at their maximum."""
+
+    def __init__(self, parts: Iterable[Part], network: Network, strikes: Strikes) -> None:
+        self._parts = {(part.role, part.channel): part for part in parts}
+        self._network, self._strikes = network, strikes
+        self._codes: dict[Part, int] = {}
+        self.power_on()
+
+    def power_on(self) -> None:
+        for part in self._parts.values():
+            code = {"shifter": 0, "attenuator": part.states - 1, "switch": OPEN}[part.role]
+            self._codes[part] = code
+            self._network.move(part, code, at_once=True)
+
+    def has(self, role: Role, channel: int) -> bool:
+        return (role, channel) in self._parts
+
+    def code(self, role: Role, channel: int) -> int:
+        return self._codes[self._part(role, channel)]
+
+    def value(self, role: Role, channel: int) -> float:
+        """Degrees, dB, or a switch position counted from 1."""
+        return self._part(role, channel).value(self.code(role, channel))
+
+    def set_value(self, role: Role, channel: int, value: float) -> None:
+        self.set_code(role, channel, round(self._part(role, channel).code(value)))
+
+    def set_code(self, role: Role, channel: int, code: int) -> None:
+        part = self._part(role, channel)
+        if code < (OPEN if role == "switch" else 0) or self._strikes("setting-refused"):
+            raise RefusedError
+        clamped = code >= part.states or self._strikes("setting-clamped")
+        self._codes[part] = code = part.states - 1 if clamped else code
+        self._network.move(part, code)
+        if clamped:
+            raise ClampedError
+
+    def _part(self, role: Role, channel: int) -> Part:
+        try:
+            return self._parts[role, channel]
+        except KeyError:
+            raise MissingError from None

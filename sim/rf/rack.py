@@ -1,0 +1,161 @@
+"""Every instrument of a rig, simulated and wired together."""
+
+import math
+from collections.abc import Callable
+from importlib import metadata
+
+import numpy as np
+
+from polarig.model.command_sets import CommandSet, command_set
+from polarig.model.errors import InputError
+from polarig.model.feeds import Codes
+from polarig.model.rig import RigSpec
+from polarig.sim.clock import BenchClock
+from polarig.sim.faults import FaultPlan
+from polarig.sim.rf.described import Described
+from polarig.sim.rf.endpoint import Dialect, Endpoint
+from polarig.sim.rf.meters import Meter, PowerSensor, Source, Surroundings, Vna
+from polarig.sim.rf.part_dialects import LabBox, MiniCircuits, Osp
+from polarig.sim.rf.parts import Network, PartBox, Strikes
+from polarig.sim.rf.power_dialects import U2000, Generator, Nrp
+from polarig.sim.rf.vna_dialects import CopperMountain, Ena, Pna, Znb
+from polarig.sim.wire import Device
+
+SIMULATOR_GROUP = "polarig.simulated_instruments"
+"""The entry point group for the simulated twins of a lab's own drivers."""
+
+_BOXES: dict[str, Callable[[str, PartBox], Dialect]] = {
+    "rs-osp": Osp,
+    "polarig-scpi": LabBox,
+    "minicircuits-rc4dat": MiniCircuits,
+}
+_VNAS: dict[str, type[Pna | Ena | Znb]] = {
+    "keysight-pna": Pna,
+    "keysight-ena": Ena,
+    "rs-znb": Znb,
+    "copper-mountain": CopperMountain,
+}
+_SENSORS: dict[str, type[U2000 | Nrp]] = {"keysight-u2000": U2000, "rs-nrp": Nrp}
+_GENERATORS = {
+    "rs-sgs100a": "Rohde&Schwarz,SGS100A,{},4.2",
+    "keysight-n51xx": "Agilent Technologies,N5171B,{},B.01.86",
+}
+_VNA_TOP_DBM, _GENERATOR_TOP_DBM = 20.0, 25.0
+_BAND = 1e-4
+"""The share of the rig's frequency by which a source may be off and still be received."""
+
+
+class Rack:
+    """`gain(receiver, antenna)` is the true link gain now, with the feeds at `codes()`."""
+
+    def __init__(
+        self,
+        spec: RigSpec,
+        clock: BenchClock,
+        faults: FaultPlan,
+        rng: np.random.Generator,
+        gain: Callable[[int, int], complex],
+    ) -> None:
+        self._spec, self._clock, self._faults, self._rng = spec, clock, faults, rng
+        self._gain = gain
+        self._network = Network(spec, clock)
+        self._sources: dict[str, Source] = {}
+        self._meters: list[Meter] = []
+        self._endpoints = {name: self._endpoint(name) for name in spec.instruments}
+        self.devices: dict[str, Device] = dict(self._endpoints)
+        sounder = spec.sounder
+        self._source_name: str = getattr(sounder, "vna", getattr(sounder, "generator", ""))
+
+    def codes(self) -> Codes:
+        """The states in effect now: the same object for as long as none changes."""
+        return self._network.codes()
+
+    @property
+    def rf_on(self) -> bool:
+        return any(source.on for source in self._sources.values())
+
+    @property
+    def source_reachable(self) -> bool:
+        """Whether every source could still be told to turn off."""
+        return all(self._endpoints[name].reachable for name in self._sources)
+
+    @property
+    def max_level(self) -> float:
+        """The most watts that a source ever put out."""
+        return max((source.highest for source in self._sources.values()), default=0.0)
+
+    @property
+    def sweeps(self) -> int:
+        return sum(meter.sweeps for meter in self._meters)
+
+    def _arriving(self) -> complex:
+        source, link = self._sources[self._source_name], self._network.link()
+        if link and source.on and abs(source.frequency / self._spec.frequency - 1) < _BAND:
+            return self._gain(*link) * math.sqrt(source.watts)
+        return 0j
+
+    def _endpoint(self, name: str) -> Endpoint:
+        def strikes(kind: str) -> bool:
+            return self._faults.strikes(kind, name)
+
+        timeout = self._spec.instruments[name].timeout
+        return Endpoint(self._dialect(name, strikes), self._clock, strikes, timeout)
+
+    def _dialect(self, name: str, strikes: Strikes) -> Dialect:
+        kind = self._spec.instruments[name].type
+        serial = f"SIMULATED{self._rng.integers(10**8):08d}"
+        parts = (part for part in self._network.parts if part.instrument == name)
+        box = PartBox(parts, self._network, strikes)
+        if kind in _BOXES:
+            return _BOXES[kind](serial, box)
+        if vna := _VNAS.get(kind):
+            return vna(serial, self._vna(name, strikes, vna.fewest_points), strikes)
+        if sensor := _SENSORS.get(kind):
+            return sensor(serial, self._sensor(strikes, sensor.floor, sensor.aperture), strikes)
+        if identity := _GENERATORS.get(kind):
+            return Generator(
+                identity.format(serial), self._source(name, strikes, _GENERATOR_TOP_DBM)
+            )
+        if commands := command_set(self._spec, kind):
+            return Described(
+                serial, commands, strikes, box, *self._sounding(name, commands, strikes)
+            )
+        twins = metadata.entry_points(group=SIMULATOR_GROUP)
+        if kind not in twins.names:
+            raise InputError(
+                f"{name} is a {kind}, whose package offers no simulator: "
+                "give it the type polarig-scpi for a dry run"
+            )
+        twin: Dialect = twins[kind].load()(serial, box)
+        return twin
+
+    def _sounding(
+        self, name: str, commands: CommandSet, strikes: Strikes
+    ) -> tuple[Source | None, Meter | None]:
+        """The source and the meter in an instrument that a lab has described."""
+        if commands.vna:
+            vna = self._vna(name, strikes, commands.vna.min_points)
+            return vna.source, vna
+        return (
+            self._source(name, strikes, _GENERATOR_TOP_DBM) if commands.generator else None,
+            self._sensor(strikes, U2000.floor, commands.sensor.aperture)
+            if commands.sensor
+            else None,
+        )
+
+    def _source(self, name: str, strikes: Strikes, top_dbm: float) -> Source:
+        self._sources[name] = Source(top_dbm, strikes)
+        return self._sources[name]
+
+    def _vna(self, name: str, strikes: Strikes, fewest_points: int) -> Vna:
+        vna = Vna(self._world(strikes), self._source(name, strikes, _VNA_TOP_DBM), fewest_points)
+        self._meters.append(vna)
+        return vna
+
+    def _sensor(self, strikes: Strikes, floor: float, aperture: float) -> PowerSensor:
+        sensor = PowerSensor(self._world(strikes), floor, aperture)
+        self._meters.append(sensor)
+        return sensor
+
+    def _world(self, strikes: Strikes) -> Surroundings:
+        return Surroundings(self._clock, self._rng, strikes, self._arriving)

@@ -1,0 +1,212 @@
+"""The protocols of four families of VNA, each with its own trigger model."""
+
+import numpy as np
+
+from polarig.model.arrays import Complex
+from polarig.sim.rf.meters import Vna
+from polarig.sim.rf.parts import Strikes
+from polarig.sim.rf.power_dialects import source_handlers
+from polarig.sim.rf.scpi import ScpiDialect, ScpiError, boolean, choice, number
+
+_PARAMETERS = ("S11", "S12", "S21", "S22")
+_NARROW_SPAN = 1e3
+
+
+def encode_sweep(data: Complex, form: str) -> bytes:
+    """Real, imaginary, real, ... as text, or as a definite-length block of `form` floats."""
+    values = data.view(float)
+    if form == "text":
+        return ",".join([f"{value:+.11E}" for value in values.tolist()]).encode()
+    block = values.astype(form).tobytes()
+    size = b"%d" % len(block)
+    return b"#%d%b%b" % (len(size), size, block)
+
+
+class _VnaDialect(ScpiDialect):
+    """What the four share."""
+
+    model: str
+    fewest_points = 1
+    trigger_sources: tuple[str, ...]
+
+    def __init__(self, serial: str, vna: Vna, strikes: Strikes) -> None:
+        super().__init__(self.model.format(serial))
+        self._vna, self._strikes = vna, strikes
+        self.handlers |= source_handlers(vna.source) | {
+            ":ABORt": vna.abort,
+            "[:SENSe#]:SWEep:POINts": lambda count: vna.set_points(number(count)),
+            "[:SENSe#]:SWEep:POINts?": lambda: str(vna.points),
+            "[:SENSe#]:SWEep:TIME?": lambda: f"{vna.sweep_time:+.6E}",
+            "[:SENSe#]:SWEep:TYPE": self._set_sweep_type,
+            "[:SENSe#]:FREQuency:STARt": lambda hertz: self._tune("start", hertz),
+            "[:SENSe#]:FREQuency:STOP": lambda hertz: self._tune("stop", hertz),
+            "[:SENSe#]:FREQuency:STARt?": lambda: f"{self._hertz['start']:+.11E}",
+            "[:SENSe#]:FREQuency:STOP?": lambda: f"{self._hertz['stop']:+.11E}",
+            "[:SENSe#]:FREQuency:CW": lambda hertz: self._tune("cw", hertz),
+            "[:SENSe#]:FREQuency:CW?": lambda: f"{self._hertz['cw']:+.11E}",
+            "[:SENSe#]:AVERage[:STATe]": lambda on: setattr(vna, "averaging", boolean(on)),
+            ":TRIGger#[:SEQuence]:SOURce": self._set_trigger_source,
+            ":TRIGger#[:SEQuence]:SOURce?": lambda: vna.trigger_source,
+            ":INITiate#:CONTinuous": lambda on: setattr(vna, "continuous", boolean(on)),
+            ":FORMat[:DATA]": self._set_format,
+            ":FORMat:BORDer": self._set_byte_order,
+        }
+        for keyword in ("BWIDth", "BANDwidth"):
+            header = f"[:SENSe#]:{keyword}[:RESolution]"
+            self.handlers[header] = lambda hertz: vna.set_bandwidth(number(hertz))
+            self.handlers[f"{header}?"] = lambda: f"{vna.bandwidth:+.6E}"
+        self._add_handlers()
+        self.reset()
+
+    def reset(self) -> None:
+        self._vna.power_on()
+        self._vna.trigger_source = choice(self.trigger_sources[0], *self.trigger_sources)
+        self._hertz = {"start": 1e7, "stop": 3e9, "cw": 1e9}
+        self._linear = True
+        self._float, self._byte_order = "", ">"
+        self._traces: dict[str, str] = {}
+        self._display = "MLOG"
+
+    def disturb(self) -> None:
+        if self._strikes("external-trigger"):
+            self._vna.trigger_source = "EXT"
+
+    def complete(self) -> bool:
+        return self._vna.finish()
+
+    def _add_handlers(self) -> None:
+        raise NotImplementedError
+
+    def _set_trigger_source(self, word: str) -> None:
+        self._vna.trigger_source = choice(word, *self.trigger_sources)
+        self._vna.abort()
+
+    def _set_sweep_type(self, word: str) -> None:
+        self._linear = choice(word, "LINear", "CW", "POINt") == "LIN"
+        self._retune()
+
+    def _tune(self, which: str, text: str) -> None:
+        try:
+            self._vna.source.tune(number(text))
+            self._hertz[which] = hertz = self._vna.source.frequency
+            if which != "cw" and self._hertz["start"] > self._hertz["stop"]:
+                self._hertz["start"] = self._hertz["stop"] = hertz
+        finally:
+            self._retune()
+
+    def _retune(self) -> None:
+        self._vna.source.frequency = self._hertz["start" if self._linear else "cw"]
+        self._vna.swept = self._linear and self._hertz["stop"] - self._hertz["start"] > _NARROW_SPAN
+
+    def _set_format(self, word: str, bits: str = "64") -> None:
+        kind = choice(word, "ASCii", "REAL", "REAL32")
+        self._float = "" if kind == "ASC" else "f4" if "32" in kind + bits else "f8"
+
+    def _set_byte_order(self, word: str) -> None:
+        self._byte_order = "<" if choice(word, "NORMal", "SWAPped") == "SWAP" else ">"
+
+    def _select(self, name: str) -> None:
+        if name not in self._traces:
+            raise ScpiError(-224, "Illegal parameter value; no such measurement")
+        self._vna.parameter = self._traces[name]
+
+    def _data(self, formatted: bool = False) -> bytes:
+        """The last finished sweep, however old."""
+        data = self._vna.result
+        if data is None:
+            data = np.zeros(self._vna.points, complex)
+        if formatted and self._display != "POL":
+            data = 20 * np.log10(np.abs(data) + 1e-20) + 0j
+        return encode_sweep(data, self._byte_order + self._float if self._float else "text")
+
+    def _data_of_kind(self, kind: str) -> bytes:
+        return self._data(choice(kind, "SDATa", "FDATa") == "FDAT")
+
+
+class Pna(_VnaDialect):
+    model = "Keysight Technologies,N5222B,{},A.13.95"
+    no_error = '+0,"No error"'
+    trigger_sources = ("IMMediate", "EXTernal", "MANual")
+
+    def _add_handlers(self) -> None:
+        self.handlers |= {
+            ":CALCulate#:PARameter[:DEFine]:EXTended": self._define,
+            ":CALCulate#:PARameter:DELete:ALL": lambda: self._traces.clear(),
+            ":CALCulate#:PARameter:SELect": self._select,
+            "[:SENSe#]:SWEep:MODE": self._set_mode,
+            ":CALCulate#:DATA?": self._data_of_kind,
+        }
+
+    def _define(self, name: str, parameter: str) -> None:
+        if name in self._traces:
+            raise ScpiError(-224, "Illegal parameter value; duplicate measurement name")
+        self._traces[name] = choice(parameter.strip("'\""), *_PARAMETERS)
+
+    def _set_mode(self, word: str) -> None:
+        mode = choice(word, "SINGle", "HOLD", "CONTinuous")
+        self._vna.continuous = mode == "CONT"
+        if mode == "SING":
+            self._vna.start()
+
+
+class Znb(_VnaDialect):
+    model = "Rohde-Schwarz,ZNB8-2Port,{},3.45"
+    trigger_sources = ("IMMediate", "EXTernal", "MANual")
+
+    def _add_handlers(self) -> None:
+        self.handlers |= {
+            ":CALCulate#:PARameter:SDEFine": self._define,
+            ":CALCulate#:PARameter:SELect": self._select,
+            ":INITiate#:CONTinuous:ALL": self.handlers[":INITiate#:CONTinuous"],
+            ":INITiate#[:IMMediate]": self._initiate,
+            ":CALCulate#:DATA?": self._data_of_kind,
+        }
+
+    def _define(self, name: str, parameter: str) -> None:
+        self._traces[name] = choice(parameter.strip("'\""), *_PARAMETERS)
+
+    def _initiate(self) -> None:
+        if self._vna.continuous:
+            raise ScpiError(-213, "Init ignored")
+        self._vna.start()
+
+
+class Ena(_VnaDialect):
+    """Only `TRIG:SING` holds `*OPC?` back until the sweep is over."""
+
+    model = "Agilent Technologies,E5062A,{},A.03.00"
+    no_error = '+0,"No error"'
+    fewest_points = 2
+    trigger_sources: tuple[str, ...] = ("INTernal", "EXTernal", "MANual", "BUS")
+
+    def _add_handlers(self) -> None:
+        self._overlapped = False
+        self.handlers |= {
+            ":CALCulate#:PARameter#:DEFine": self._define,
+            ":CALCulate#:PARameter#:SELect": lambda: None,
+            ":CALCulate#[:SELected]:FORMat": self._set_display,
+            ":TRIGger[:SEQuence]:SINGle": lambda: self._trigger(overlapped=False),
+            ":TRIGger[:SEQuence][:IMMediate]": lambda: self._trigger(overlapped=True),
+            ":CALCulate#[:SELected]:DATA:FDATa?": lambda: self._data(formatted=True),
+            ":CALCulate#[:SELected]:DATA:SDATa?": lambda: self._data(),
+        }
+
+    def complete(self) -> bool:
+        return self._overlapped or super().complete()
+
+    def _define(self, parameter: str) -> None:
+        self._vna.parameter = choice(parameter, *_PARAMETERS)
+
+    def _set_display(self, word: str) -> None:
+        self._display = choice(word, "MLOGarithmic", "POLar")
+
+    def _trigger(self, overlapped: bool) -> None:
+        if self._vna.trigger_source != "BUS" or not self._vna.continuous:
+            raise ScpiError(-211, "Trigger ignored")
+        self._overlapped = overlapped
+        self._vna.start()
+
+
+class CopperMountain(Ena):
+    model = "CMT,C1209,{},21.1"
+    no_error = "0, No error"

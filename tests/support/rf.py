@@ -1,0 +1,115 @@
+"""The RF drivers joined to a simulated rack, through real PyVISA-py on loopback."""
+
+from contextlib import contextmanager
+from functools import cache
+from importlib import resources
+from types import SimpleNamespace
+
+import numpy as np
+import yaml
+
+from polarig.drivers.context import Context
+from polarig.drivers.rf import Feeds, Instruments, open_sounder
+from polarig.model.feeds import Codes
+from polarig.model.rig import RigSpec
+from polarig.model.rig.nominal import nominal_feeds
+from polarig.sim.clock import VirtualClock
+from polarig.sim.faults import FaultPlan, parse_fault
+from polarig.sim.rf import FAULTS, Rack
+from polarig.sim.wire import Wires
+
+
+@cache
+def default_document():
+    return yaml.safe_load((resources.files("polarig.controller") / "data/rig.yaml").read_text())
+
+
+def default_rig():
+    return RigSpec.model_validate(default_document())
+
+
+def small_rig(types=(), sounder=(), timeout="2 s", **sections):
+    """Two antennas and two users. `types` replaces or adds instruments."""
+    types = {"vna": "keysight-pna", "osp": "rs-osp", "att": "minicircuits-rc4dat"} | dict(types)
+    meter = {"kind": "vna", "vna": "vna"}
+    if "sensor" in types:
+        del types["vna"]
+        meter = {"kind": "power", "generator": "generator", "sensor": "sensor"}
+    document = default_document() | {
+        "array": {"grid": [2, 1]},
+        "users": {"count": 2},
+        "probes": [],
+        "gimbals": default_document()["gimbals"] | {"servos": ["left/1-3", "right/4-6"]},
+        "instruments": {
+            name: {
+                "type": kind,
+                "address": f"TCPIP::127.0.0.1::{1 + i}::SOCKET",
+                "timeout": timeout,
+            }
+            for i, (name, kind) in enumerate(types.items())
+        },
+        "feeds": {
+            "splitter": {"kind": "attenuators", "h": "att/1-2", "v": "att/3-4"},
+            "shifters": {"h": "osp/101-102", "v": "osp/201-202"},
+        },
+        "combiners": {"shifters": {"h": "osp/301-302", "v": "osp/401-402"}},
+        "sounder": meter | {"antenna_switch": "osp/501", "user_switch": "osp/502"} | dict(sounder),
+    }
+    return RigSpec.model_validate(document | sections)
+
+
+def path_gain(receiver, antenna):
+    """Different for every link, in size and in phase."""
+    return 0.01 * (1 + receiver + 0.25 * antenna) * 1j**antenna
+
+
+def random_codes(spec, seed=0):
+    rng, model = np.random.default_rng(seed), nominal_feeds(spec)
+    splitter, tx, rx = (
+        rng.integers(table.shape[-1], size=table.shape[:2])
+        for table in (model.splitter, model.tx_shifter, model.rx_shifter)
+    )
+    return Codes(splitter[:, [0, 0]] if model.ganged else splitter, tx, rx)
+
+
+@contextmanager
+def rf_bench(spec, *faults, gain=path_gain, clock=None, seed=0, serial=(), traced=True):
+    """Instruments named in `serial` are behind pseudo-terminals."""
+    clock = clock or VirtualClock()
+    plan = FaultPlan(clock, [parse_fault(text, FAULTS) for text in faults], seed)
+    rack = Rack(spec, clock, plan, np.random.default_rng(seed), gain)
+    log = []
+    context = Context(clock, (lambda *entry: log.append(entry)) if traced else None)
+    with Wires(clock) as wires:
+        addresses = {
+            name: f"ASRL{wires.on_terminal(device)}::INSTR"
+            if name in serial
+            else f"TCPIP::127.0.0.1::{wires.on_socket(device)}::SOCKET"
+            for name, device in rack.devices.items()
+        }
+        spec = spec.at_addresses(spec.addresses | addresses)
+        instruments = Instruments(spec, context)
+        sounder = open_sounder(spec, instruments, context)
+
+        def measure(links, seconds=0.0):
+            readings = []
+            sounder.measure(np.array(links), np.full(len(links), seconds), readings.append)
+            return readings
+
+        try:
+            yield SimpleNamespace(
+                spec=spec,
+                clock=clock,
+                rack=rack,
+                plan=plan,
+                context=context,
+                instruments=instruments,
+                feeds=Feeds(spec, instruments, context),
+                sounder=sounder,
+                measure=measure,
+                log=log,
+                sent=lambda name: [text for who, way, text in log if (who, way) == (name, ">")],
+                inject=lambda text: plan.add(parse_fault(text, FAULTS)),
+            )
+        finally:
+            instruments.close()
