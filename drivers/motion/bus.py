@@ -1,0 +1,98 @@
+"""What a servo driver provides. It knows nothing of gimbals, and enforces no limits of its own.
+
+Positions are radians from the middle of the servo's range, in the servo's own sense.
+"""
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from polarig.drivers.context import Context
+from polarig.model.rig.gimbals import TICK, BusSpec, GimbalsSpec
+
+
+class Steps(NamedTuple):
+    """The least change in a position, a speed and an acceleration that a servo accepts."""
+
+    position: float = TICK
+    speed: float = 1e-3
+    acceleration: float = 1e-2
+
+
+class Goal(NamedTuple):
+    """Where to go, on a trapezoidal profile in rad/s and rad/s^2."""
+
+    position: float
+    speed: float
+    acceleration: float
+
+
+class Identity(NamedTuple):
+    """`problems` are settings that make the servo unfit for use, each with its remedy."""
+
+    model: str
+    firmware: str = ""
+    problems: tuple[str, ...] = ()
+    span: tuple[float, float] = (-math.inf, math.inf)
+
+
+class ServoState(NamedTuple):
+    """`holding` is false until `engage`, and again after a reset or a watchdog trip."""
+
+    position: float
+    moving: bool
+    holding: bool
+    goal: float | None = None
+    fault: str | None = None
+    temperature: float | None = None
+    voltage: float | None = None
+
+
+class ServoBus(ABC):
+    """The servos on one port. Any thread may call, so every exchange holds `lock`.
+
+    Answers are keyed by servo ID, and leave out the servos that stay silent after retries.
+    A port that fails raises DeviceError. Waiting is done on `context.clock`.
+    """
+
+    steps = Steps()
+
+    def __init__(self, name: str, spec: BusSpec, gimbals: GimbalsSpec, context: Context) -> None:
+        self.name = name
+        self.spec = spec
+        self.gimbals = gimbals
+        self.context = context
+        self.lock = threading.RLock()
+
+    @abstractmethod
+    def open(self) -> None:
+        """Open the port, if it is not open. Nothing may move."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Close the port, if it is open, and leave the servos holding. Never raises."""
+
+    @abstractmethod
+    def identify(self, ids: Sequence[int]) -> dict[int, Identity]:
+        """Ask each servo what it is. Nothing is written."""
+
+    @abstractmethod
+    def read(self, ids: Sequence[int]) -> dict[int, ServoState]:
+        """The present state of each servo."""
+
+    @abstractmethod
+    def engage(self, goals: Mapping[int, Goal]) -> None:
+        """Make servos hold, whatever state they are in. Each goal is where that servo stands."""
+
+    @abstractmethod
+    def command(self, goals: Mapping[int, Goal]) -> None:
+        """Start moves, as nearly together as the bus allows. A `read` always follows."""
+
+    @abstractmethod
+    def hold(self, ids: Sequence[int]) -> dict[int, float]:
+        """Stop servos at once, and return where. Must work after `context.halt` is set."""
+
+    def keep_alive(self, fraction: float) -> None:  # noqa: B027
+        """Feed the servos' watchdog, if they have one and this `fraction` of its time has run."""

@@ -1,0 +1,61 @@
+"""Compares servos with the rig file: their fitness for use, and their health."""
+
+import math
+from collections.abc import Iterator
+
+from polarig.drivers.motion.bus import Identity, ServoState
+from polarig.model.rig.gimbals import MIDDLE_TICK, TICK, GimbalsSpec
+
+Range = tuple[float, float]
+
+
+def health_problems(state: ServoState, spec: GimbalsSpec) -> Iterator[str]:
+    if state.fault:
+        yield state.fault
+    if state.temperature is not None and state.temperature > spec.max_temperature:
+        yield (
+            f"{state.temperature:g} C is above gimbals.max_temperature "
+            f"({spec.max_temperature:g} C): let it cool, and check its load"
+        )
+    low, high = spec.voltage
+    if state.voltage is not None and not low <= state.voltage <= high:
+        yield (
+            f"{state.voltage:g} V is outside gimbals.voltage ({low:g} to {high:g} V): "
+            "check the supply and its wiring"
+        )
+
+
+def travel_problems(identity: Identity, travel: Range) -> Iterator[str]:
+    """`travel` is the range of positions that the joint's limits call for."""
+    (low, high), (lowest, highest) = travel, identity.span
+    if low >= lowest - 1.5 * TICK and high <= highest + 1.5 * TICK:
+        return
+    needed = f"its limits need ticks {_tick(low)} to {_tick(high)}"
+    if max(-low, high) > math.pi + TICK:
+        yield (
+            f"{needed}, across the encoder's 4095/0 seam: refit the horn with home near tick "
+            f"{MIDDLE_TICK} and update gimbals.mounting, or narrow gimbals.limits"
+        )
+    else:
+        yield (
+            f"{needed}, but the servo allows {_tick(lowest)} to {_tick(highest)}: "
+            "widen its position limits, or narrow gimbals.limits"
+        )
+
+
+def winding_problems(identity: Identity, travel: Range, position: float) -> Iterator[str]:
+    """A servo returns to its travel without crossing the seam, which may be the long way."""
+    if math.isinf(identity.span[1]):
+        return
+    low, high = travel
+    direct = max(low - position, position - high)
+    through_seam = math.tau - (high - low) - direct
+    if not 0 <= _tick(position) < 2 * MIDDLE_TICK or (direct > 0 and through_seam < direct):
+        yield (
+            f"it stands at tick {_tick(position)}, beyond the encoder's 4095/0 seam, and moving it "
+            "could wind the cable: switch it off, turn it home by hand, and switch it on"
+        )
+
+
+def _tick(position: float) -> int:
+    return round(position / TICK) + MIDDLE_TICK

@@ -1,0 +1,87 @@
+"""What bus servos with a control table and a 12-bit encoder have in common."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from polarig.drivers.context import Context
+from polarig.drivers.motion.bus import Goal, ServoBus
+from polarig.drivers.motion.packets import Codec, Status
+from polarig.drivers.motion.port import Port
+from polarig.drivers.motion.registers import Registers
+from polarig.model.rig.gimbals import MIDDLE_TICK, TICK, BusSpec, GimbalsSpec
+
+_ATTEMPTS = 4
+
+
+def to_position(ticks: int) -> float:
+    return (ticks - MIDDLE_TICK) * TICK
+
+
+def to_ticks(position: float) -> int:
+    return round(position / TICK) + MIDDLE_TICK
+
+
+def to_units(value: float, step: float, most: int) -> int:
+    """A speed or acceleration register: never above `value`, and never 0, which is no limit."""
+    return min(max(math.floor(value / step + 1e-6), 1), most)
+
+
+def name_bits(bits: int, names: Mapping[int, str]) -> str:
+    return " and ".join(name for bit, name in names.items() if bits & bit) or f"code {bits:#04x}"
+
+
+class RegisterBus(ServoBus):
+    codec: ClassVar[Codec]
+    position_register: ClassVar[tuple[int, int]]
+    """Address and size of the present position."""
+
+    def __init__(self, name: str, spec: BusSpec, gimbals: GimbalsSpec, context: Context) -> None:
+        super().__init__(name, spec, gimbals, context)
+        self.registers = Registers(Port(name, spec, context), self.codec, self.lock)
+
+    def open(self) -> None:
+        with self.lock:
+            self.registers.port.open()
+
+    def close(self) -> None:
+        with self.lock:
+            self.registers.port.close()
+
+    def hold(self, ids: Sequence[int]) -> dict[int, float]:
+        held: dict[int, float] = {}
+        pending = list(ids)
+        for _ in range(_ATTEMPTS):
+            # Those that answer at once are stopped before any time goes on retries.
+            stops = self._halt(self.registers.read_once(pending, *self.position_register))
+            late = [servo for servo in pending if servo not in stops]
+            stops |= self._halt(self.registers.read(late, *self.position_register))
+            states = self.read(list(stops))
+            pending = []
+            for servo, state in states.items():
+                obeyed = state.goal is not None and to_ticks(state.goal) == to_ticks(stops[servo])
+                if obeyed or not (state.moving or state.holding):
+                    held[servo] = stops[servo]
+                else:
+                    pending.append(servo)
+        return held
+
+    def _halt(self, answers: Mapping[int, Status]) -> dict[int, float]:
+        stops = {servo: to_position(self._ticks(status.data)) for servo, status in answers.items()}
+        # With a ramp, a servo would run on past the goal and come back.
+        speed = self.gimbals.speed
+        goals = {servo: Goal(at, speed, math.inf) for servo, at in stops.items()}
+        self.command(
+            {servo: goal for servo, goal in goals.items() if abs(goal.position) <= math.pi}
+        )
+        return stops
+
+    def _speed_problems(self, model: str, rpm: float) -> list[str]:
+        if math.degrees(self.gimbals.speed) <= 6 * rpm:
+            return []
+        return [f"an {model} cannot turn faster than {6 * rpm:g} deg/s: lower gimbals.speed"]
+
+    @abstractmethod
+    def _ticks(self, data: bytes) -> int:
+        """The value of a position register."""

@@ -1,0 +1,88 @@
+"""Reads and writes servo registers over a line that loses, damages and echoes packets."""
+
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar
+
+from polarig.drivers.motion.packets import BROADCAST, PING, Codec, Status
+from polarig.drivers.motion.port import Port
+
+_ATTEMPTS = 4
+_SERVOS_PER_PACKET = 30  # the most that fit Feetech's 250 bytes, at 7 bytes each
+_RETURN_DELAY = 0.0005
+_BROADCAST_PING_TIME = 0.003 * 253  # each ID has its own slot
+
+T = TypeVar("T")
+
+
+class Registers:
+    def __init__(self, port: Port, codec: Codec, lock: threading.RLock) -> None:
+        self.port = port
+        self._codec = codec
+        self._lock = lock
+
+    def read(self, ids: Sequence[int], address: int, size: int) -> dict[int, Status]:
+        """Answers by ID, without the servos that stay silent through every retry."""
+        answers = self.read_once(ids, address, size)
+        # A dead servo silences those behind it in a group, so the rest are asked one by one.
+        for attempt in range(_ATTEMPTS):
+            missing = [servo for servo in ids if servo not in answers]
+            if attempt and len(missing) == len(ids) > _ATTEMPTS:
+                break  # the whole bus is down, which more time-outs would not change
+            for servo in missing:
+                answers |= self.read_once([servo], address, size)
+        return answers
+
+    def read_once(self, ids: Sequence[int], address: int, size: int) -> dict[int, Status]:
+        answers: dict[int, Status] = {}
+        for group in _groups(ids):
+            request = self._codec.read(group, address, size)
+            text = f"read {size} bytes at {address} from ID {' '.join(map(str, group))}"
+            answers |= self._ask(request, text, group, size)
+        return answers
+
+    def write(self, address: int, data: Mapping[int, bytes]) -> None:
+        """Servos do not answer this, so a refusal or a loss shows only in a read-back."""
+        for group in _groups(list(data)):
+            request = self._codec.write(address, {servo: data[servo] for servo in group})
+            with self._lock, self.port.exchange(request):
+                values = ", ".join(f"ID {servo} = {data[servo].hex(' ')}" for servo in group)
+                self.port.trace(">", f"write at {address}: {values}")
+
+    def ping_all(self) -> tuple[list[int], bool]:
+        """The IDs that answer a DYNAMIXEL broadcast ping, and whether damaged bytes came too."""
+        request, stream = self._codec.request(BROADCAST, PING), b""
+        size = self._codec.overhead + 3
+        with self._lock, self.port.exchange(request, 253 * size, _BROADCAST_PING_TIME):
+            self.port.trace(">", "ping all")
+            while self.port.waiting:
+                stream += self.port.read(4096)
+            self.port.trace("<", stream.hex(" "))
+        ids = [status.id for status in self._codec.decode(stream)[0]]
+        return ids, len(stream.removeprefix(request)) > size * len(ids)
+
+    def _ask(self, request: bytes, text: str, ids: Sequence[int], size: int) -> dict[int, Status]:
+        """Servos answer in order, so the wait ends with the last one's answer."""
+        answers: dict[int, Status] = {}
+        each = self._codec.overhead + size
+        tail = b""
+        with self._lock, self.port.exchange(request, each * len(ids), _RETURN_DELAY * len(ids)):
+            self.port.trace(">", text)
+            while ids[-1] not in answers and self.port.waiting:
+                tail += self.port.read(max(1, each * (len(ids) - len(answers)) - len(tail)))
+                # An echoed Feetech request would pass for an answer.
+                found, tail = self._codec.decode(tail.replace(request, b""))
+                for status in found:
+                    if status.id in ids and len(status.data) == size:
+                        answers[status.id] = status
+                    self.port.trace(
+                        "<", f"ID {status.id} error {status.error:02x}: {status.data.hex(' ')}"
+                    )
+            if missing := [str(servo) for servo in ids if servo not in answers]:
+                self.port.trace("!", f"no valid answer from ID {' '.join(missing)}")
+        return answers
+
+
+def _groups(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    for start in range(0, len(items), _SERVOS_PER_PACKET):
+        yield items[start : start + _SERVOS_PER_PACKET]

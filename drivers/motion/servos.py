@@ -1,0 +1,152 @@
+"""All the servos of a rig, addressed by antenna and axis, whichever bus they are on."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from polarig.drivers.context import Context
+from polarig.drivers.motion.bus import Goal, Identity, ServoBus, ServoState
+from polarig.drivers.motion.registry import bus_driver
+from polarig.model.arrays import Mask, Real
+from polarig.model.errors import AntennaError, DeviceError
+from polarig.model.rig import RigSpec
+
+Joint: TypeAlias = tuple[int, int]
+"""An antenna and an axis, from 0."""
+T = TypeVar("T")
+
+
+class Findings:
+    """What is wrong, gathered so that it can all be reported at once."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self._antennas: set[int | None] = set()
+
+    def add(self, text: str, antenna: int | None = None) -> None:
+        self.lines.append(text)
+        self._antennas.add(antenna)
+
+    def raise_any(self) -> None:
+        if None in self._antennas:
+            raise DeviceError("\n".join(self.lines))
+        if antennas := sorted(m for m in self._antennas if m is not None):
+            raise AntennaError("\n".join(self.lines), tuple(antennas))
+
+
+class Servos:
+    """Only the gimbals marked in `active` (M,) are addressed."""
+
+    def __init__(self, spec: RigSpec, context: Context, active: Mask) -> None:
+        self.active = active
+        self._axes = spec.gimbals.kinematics.axes
+        self.shape = spec.array.count, len(self._axes)
+        self.channels = {
+            divmod(index, len(self._axes)): channel
+            for index, channel in enumerate(spec.gimbals.servos)
+        }
+        self.buses = {
+            name: bus_driver(bus.protocol)(name, bus, spec.gimbals, context)
+            for name, bus in spec.buses.items()
+        }
+
+    def name(self, joint: Joint) -> str:
+        bus, number = self.channels[joint]
+        return f"antenna {joint[0] + 1} {self._axes[joint[1]]} (bus {bus}, ID {number})"
+
+    def steps(self) -> Real:
+        """The steps (3,M,A) of position, speed and acceleration."""
+        steps = [self.buses[channel.device].steps for channel in self.channels.values()]
+        return np.array(steps).T.reshape(3, *self.shape)
+
+    def identify(self, findings: Findings) -> dict[Joint, Identity]:
+        def identify(bus: ServoBus, ids: list[int]) -> dict[int, Identity]:
+            bus.open()
+            return bus.identify(ids)
+
+        return self._gather(identify, findings)
+
+    def read(self, findings: Findings, joints: set[Joint] | None = None) -> dict[Joint, ServoState]:
+        return self._gather(lambda bus, ids: bus.read(ids), findings, joints)
+
+    def by_bus(self, goals: Mapping[Joint, Goal]) -> Iterator[tuple[ServoBus, dict[int, Goal]]]:
+        for bus, joints in self._groups(set(goals)):
+            yield bus, {number: goals[joint] for number, joint in joints.items()}
+
+    def hold(self, findings: Findings) -> dict[Joint, float]:
+        """Stop all buses at once, so that a failing one delays no other."""
+        held: dict[Joint, float] = {}
+
+        def hold(bus: ServoBus, joints: dict[int, Joint]) -> None:
+            try:
+                held.update(self._ask(bus, joints, lambda bus, ids: bus.hold(ids), findings))
+            except Exception as error:  # a lab's driver may raise anything
+                findings.add(f"bus {bus.name}: could not stop it: {error!r}")
+
+        threads = [threading.Thread(target=hold, args=group) for group in self._groups()]
+        for thread in threads[1:]:
+            thread.start()
+        for thread in threads[:1]:
+            thread.run()
+        for thread in threads[1:]:
+            thread.join()
+        return held
+
+    def keep_alive(self, fraction: float) -> None:
+        for bus in self.buses.values():
+            with suppress(DeviceError):  # the next read reports a bus that is down
+                bus.keep_alive(fraction)
+
+    def close(self) -> None:
+        for bus in self.buses.values():
+            bus.close()
+
+    def _groups(self, only: set[Joint] | None = None) -> list[tuple[ServoBus, dict[int, Joint]]]:
+        groups: dict[str, dict[int, Joint]] = {}
+        active = self.active.tolist()
+        for joint, (bus, number) in self.channels.items():
+            if active[joint[0]] and (only is None or joint in only):
+                groups.setdefault(bus, {})[number] = joint
+        return [(self.buses[name], joints) for name, joints in groups.items()]
+
+    def _gather(
+        self,
+        question: Callable[[ServoBus, list[int]], dict[int, T]],
+        findings: Findings,
+        only: set[Joint] | None = None,
+    ) -> dict[Joint, T]:
+        answers: dict[Joint, T] = {}
+        for bus, joints in self._groups(only):
+            answers |= self._ask(bus, joints, question, findings)
+        return answers
+
+    def _ask(
+        self,
+        bus: ServoBus,
+        joints: dict[int, Joint],
+        question: Callable[[ServoBus, list[int]], dict[int, T]],
+        findings: Findings,
+    ) -> dict[Joint, T]:
+        try:
+            answers = question(bus, list(joints))
+        except DeviceError as error:
+            findings.add(str(error))
+            return {}
+        if not answers and len({antenna for antenna, _ in joints.values()}) > 1:
+            findings.add(
+                f"bus {bus.name}: no servo answers on {bus.spec.port} at {bus.spec.baud} baud "
+                f"(IDs {', '.join(map(str, joints))}): check the power and the cable; "
+                f"`polarig scan {bus.spec.port}` tries every baud rate"
+            )
+            return {}
+        for number, joint in joints.items():
+            if number not in answers:
+                findings.add(
+                    f"{self.name(joint)}: no valid answer: check its cable, its power, "
+                    "and that it alone has this ID",
+                    joint[0],
+                )
+        return {joints[number]: answer for number, answer in answers.items()}
