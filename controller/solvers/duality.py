@@ -15,6 +15,8 @@ from polarig.model.arrays import Complex, Mask, Real
 
 _LONGEST_STEP = 3.0
 _TINY = 1e-300
+_LEAK = 1e-11
+_FLOOR = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,40 @@ class Uplink:
     root_snr: Real
     errors: Complex
     jacobian: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The uplink `watts` (B,K) of each user, and the `cost` (B,): the logarithm of their sum.
+
+    The channels are the unit `rows` (B,K,M) divided by `shrink` (B,K).
+    """
+
+    cost: Real
+    watts: Real
+    rows: Complex
+    shrink: Real
+    uplink: Uplink
+
+
+def estimate_power(
+    gains: Complex, targets: Real, noise: Real, log_snr: Real, tolerance: float
+) -> Estimate:
+    """The least power on each of `gains` (B,K,M), which should be scaled to about one.
+
+    Each user gets a very faint imaginary antenna of its own. Where no power meets the targets
+    the cost is then huge but finite, and still ranks the channels. Its error is under the square
+    of `tolerance`, and a good guess at `log_snr` (B,K) saves steps.
+    """
+    strength = np.vecdot(gains, gains).real + _FLOOR
+    shrink = strength**-0.5
+    rows = gains * shrink[..., None]
+    correlation = rows @ rows.conj().mT
+    diagonals(correlation)[:] = 1 + _LEAK
+    uplink = balance_uplink(correlation, targets, log_snr, tolerance, steps=30)
+    watts = np.exp(uplink.log_snr) * noise / strength
+    # An uplink that has not settled gives only a lower bound, which must not look attractive.
+    return Estimate(np.log(watts.sum(axis=1)) + 50 * ~uplink.settled, watts, rows, shrink, uplink)
 
 
 def balance_uplink(

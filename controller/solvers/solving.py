@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import get_args
@@ -47,7 +48,7 @@ def solve(
     problem = validated(problem)
     _validate_options(method, effort, seed, time_budget)
     if start:
-        validate_setting(problem, start, "the start")
+        validate_setting(problem, start, "the start", tolerance=1e-3)
     _refuse_hopeless(problem)
     with _blas().limit(limits=1):
         if method == "ao" and problem.rates.any():
@@ -55,18 +56,16 @@ def solve(
             answer, history, reason = found.configuration, list(found.history), found.stop_reason
         elif problem.rates.any() and (space := Space(problem)).size:
             search = Search(problem, space, began, time_budget, checkpoint)
-            answer = beamformed(problem, search.run(start, effort, seed))
+            answer = _least(problem, search.run(start, effort, seed))
             history, reason = search.history, search.stop_reason
         else:
-            answer = beamformed(problem, _nearest_allowed(problem, start or problem.resting))
+            answer = beamformed(problem, nearest_allowed(problem, start or problem.resting))
             history, reason = [], StopReason.CONVERGED
     rates = verified_rates(problem, answer)
     seconds = time.perf_counter() - began
     if method == "direct" or not history:
-        history = [
-            *(entry for entry in history if entry[1] > answer.power),
-            (seconds, answer.power),
-        ]
+        power = answer.power
+        history = [*(entry for entry in history if entry[1] > power), (seconds, power)]
     return Solution(answer, rates, seconds, tuple(history), reason)
 
 
@@ -75,6 +74,15 @@ def beamformed(problem: Problem, setting: Configuration) -> Configuration:
     gains = setting.gains(problem.scene, problem.directivity)
     precoder = least_power(gains, problem.targets, problem.noise)
     return replace(setting, beamformers=precoder.beamformers)
+
+
+def _least(problem: Problem, settings: list[Configuration]) -> Configuration:
+    """The best of `settings` with its W. The first one says why, if the rates are out of reach."""
+    answers = [beamformed(problem, settings[0])]
+    for setting in settings[1:]:
+        with suppress(UnreachableError):
+            answers.append(beamformed(problem, setting))
+    return min(answers, key=lambda answer: answer.power)
 
 
 @cache
@@ -132,10 +140,11 @@ def _solve_ao(
     )
     if gimbal is None:
         return found
-    reached = beamformed(problem, _nearest_allowed(problem, found.configuration))
+    reached = beamformed(problem, nearest_allowed(problem, found.configuration))
     return replace(found, configuration=reached)
 
 
-def _nearest_allowed(problem: Problem, setting: Configuration) -> Configuration:
+def nearest_allowed(problem: Problem, setting: Configuration) -> Configuration:
+    """The R, V and U nearest `setting` that `problem`'s freedom and limits allow."""
     space = Space(problem)
     return space.setting_at(space.points_of(setting, [0])[0])

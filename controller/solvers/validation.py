@@ -48,14 +48,14 @@ def validated(problem: Problem) -> Problem:
     if problem.frozen is not None and np.shape(problem.frozen) != (scene.antennas,):
         raise InputError(f"`frozen` needs one flag for each of the {scene.antennas} antennas")
     if problem.base:
-        validate_setting(problem, problem.base, "the base")
+        validate_setting(problem, problem.base, "the base", tolerance=1e-6)
         if np.abs(np.linalg.norm(problem.base.tx_polarization, axis=1) - 1).max() > 1e-6:
             raise InputError("the base's transmit polarizations must have unit norm")
     return replace(problem, rates=rates, noise=noise)
 
 
-def validate_setting(problem: Problem, setting: Configuration, what: str) -> None:
-    """Refuse an R, V or U that does not fit `problem`, calling it `what`."""
+def validate_setting(problem: Problem, setting: Configuration, what: str, tolerance: float) -> None:
+    """Refuse an R, V or U that does not fit `problem` or SO(3), calling it `what`."""
     antennas, users = problem.scene.antennas, problem.scene.users
     model = fixed_array(antennas, users)
     for name in ("rotations", "tx_polarization", "rx_polarization"):
@@ -67,7 +67,7 @@ def validate_setting(problem: Problem, setting: Configuration, what: str) -> Non
             )
         if not np.isfinite(values).all():
             raise InputError(f"{what} has values in its {name} that are not finite")
-    if (bad := np.flatnonzero(rotation_error(setting.rotations) > 1e-6)).size:
+    if (bad := np.flatnonzero(rotation_error(setting.rotations) > tolerance)).size:
         raise InputError(f"{what} gives {named('antenna', bad)} a matrix that is not a rotation")
 
 

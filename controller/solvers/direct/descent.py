@@ -39,10 +39,13 @@ class _State:
 
 
 class Descent:
-    """Descends from `points` (B,size). The first step of a start only evaluates it."""
+    """Descends from `points` (B,size). The first step of a start only evaluates it.
 
-    def __init__(self, objective: Objective, points: Real) -> None:
-        self._objective = objective
+    `tolerance` is the objective's. Its error shrinks with the steps, so it can be loose.
+    """
+
+    def __init__(self, objective: Objective, points: Real, tolerance: float) -> None:
+        self._objective, self._tolerance = objective, tolerance
         self._state = _at_rest(points, objective.lone_log_snr)
         self._slot = 0
 
@@ -68,7 +71,7 @@ class Descent:
         state, direction = self._state, self._direction()
         longest = np.maximum(np.abs(direction).max(axis=1), _LONGEST_MOVE)
         move = direction * (state.trust * _LONGEST_MOVE / longest)[:, None]
-        found = self._objective(state.points + move, state.log_snr)
+        found = self._objective(state.points + move, state.log_snr, self._tolerance)
         gain = state.cost - found.cost
         better = gain > -_ARMIJO * np.minimum(np.vecdot(move, state.gradient), 0)
         self._remember(move, found.gradient - state.gradient)

@@ -6,16 +6,9 @@ import numpy as np
 
 from polarig.controller.solvers.direct.links import Links
 from polarig.controller.solvers.direct.space import Space
-from polarig.controller.solvers.duality import Uplink, balance_uplink, diagonals
+from polarig.controller.solvers.duality import Estimate, estimate_power
 from polarig.controller.solvers.problem import Problem
 from polarig.model.arrays import Complex, Mask, Real
-
-# Each user gets a faint imaginary antenna of its own, at this share of its channel. Where no power
-# meets the rates the cost is then huge but finite, and still ranks the settings.
-_LEAK = 1e-11
-_FLOOR = 1e-30
-# The last Newton step squares this error.
-_TOLERANCE = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,42 +38,38 @@ class Objective:
         scene = replace(
             scene, departure=scene.departure[self._served], transfer=scene.transfer[self._served]
         )
-        # Gains near one, whatever the path loss, which goes into the watts of a unit SNR.
+        # Gains near one, whatever the path loss, which goes into the noise instead.
         strongest = np.abs(scene.transfer).max(axis=(1, 2, 3, 4))
-        self._unit_watts = problem.noise[self._served] / strongest**2
+        self._noise = problem.noise[self._served] / strongest**2
         self._links = Links(scene, problem.directivity, 1 / strongest)
 
-    def __call__(self, points: Real, log_snr: Real) -> Evaluation:
-        """Evaluate `points` (B,size). A good guess at `log_snr` (B,K) saves Newton steps."""
+    def __call__(self, points: Real, log_snr: Real, tolerance: float) -> Evaluation:
+        """Evaluate `points` (B,size). `log_snr` and `tolerance` are those of `estimate_power`."""
         rotations, tx, rx, to_points = self._space.place(points)
         gains, to_settings = self._links.gains(rotations, tx, rx[self._served])
-        rows = gains.T.copy()
-        strength = np.vecdot(rows, rows).real + _FLOOR
-        shrink = strength**-0.5
-        rows *= shrink[..., None]
-        uplink = self._uplink(rows, log_snr)
-        watts = np.exp(uplink.log_snr) * self._unit_watts / strength
-        power = watts.sum(axis=1)
-        # An uplink that has not settled gives only a lower bound, which must not look attractive.
-        cost = np.log(power) + 50 * ~uplink.settled
-
-        # The envelope theorem, with the downlink's beams and powers read off the uplink.
-        blame = watts / power[:, None]
-        beams = uplink.errors @ (rows * uplink.root_snr[..., None])
-        powered = np.linalg.solve(uplink.jacobian, blame[..., None]) * beams
-        in_gains = (uplink.errors @ powered) * (-2 * uplink.root_snr * shrink)[..., None]
+        power = estimate_power(gains.T.copy(), self._targets, self._noise, log_snr, tolerance)
+        in_gains, antenna_shares, served_shares = _sensitivities(power)
         in_rotations, in_tx, in_served = to_settings(in_gains.T.copy())
-
         in_rx, user_shares = np.zeros(rx.shape, complex), np.zeros((len(points), len(rx)))
-        in_rx[self._served], user_shares[:, self._served] = in_served, blame
-        antenna_shares = np.vecdot(beams, powered, axis=1).real
-        metric = self._space.metric(antenna_shares, user_shares)
-        # Power that the real antennas do not radiate is the imaginary ones'.
-        feasible = uplink.settled & (antenna_shares.sum(axis=1) > 0.9)
-        gradient = to_points(in_rotations, in_tx, in_rx)
-        return Evaluation(cost, feasible, gradient, metric, uplink.log_snr)
+        in_rx[self._served], user_shares[:, self._served] = in_served, served_shares
+        return Evaluation(
+            cost=power.cost,
+            # The power that the real antennas do not radiate is the imaginary ones'.
+            feasible=power.uplink.settled & (antenna_shares.sum(axis=1) > 0.9),
+            gradient=to_points(in_rotations, in_tx, in_rx),
+            metric=self._space.metric(antenna_shares, user_shares),
+            log_snr=power.uplink.log_snr,
+        )
 
-    def _uplink(self, rows: Complex, log_snr: Real) -> Uplink:
-        correlation = rows @ rows.conj().mT
-        diagonals(correlation)[:] = 1 + _LEAK
-        return balance_uplink(correlation, self._targets, log_snr, _TOLERANCE, steps=30)
+
+def _sensitivities(power: Estimate) -> tuple[Complex, Real, Real]:
+    """The cost's gradient in h (B,K,M), and the antennas' (B,M) and users' (B,K) power shares.
+
+    This is the envelope theorem, with the downlink's beams and their powers read off the uplink.
+    """
+    uplink = power.uplink
+    user_shares = power.watts / power.watts.sum(axis=1, keepdims=True)
+    beams = uplink.errors @ (power.rows * uplink.root_snr[..., None])
+    powered = np.linalg.solve(uplink.jacobian, user_shares[..., None]) * beams
+    gradient = (uplink.errors @ powered) * (-2 * uplink.root_snr * power.shrink)[..., None]
+    return gradient, np.vecdot(beams, powered, axis=1).real, user_shares

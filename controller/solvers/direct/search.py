@@ -45,6 +45,7 @@ _MOST_GENERATIONS, _MOST_STEPS = 40, 300
 # 0.02 dB
 _PROGRESS = 0.005
 _WARM_INSET = 0.01
+_LOOSE = 0.15
 
 
 class _OutOfTimeError(Exception):
@@ -70,16 +71,20 @@ class Search:
         self._began, self._checkpoint = began, checkpoint
         self._budget = np.inf if time_budget is None else time_budget
         self._cost, self._point, self._feasible = np.inf, np.zeros(space.size), False
+        self._opening_cost = np.inf
         self.history: list[tuple[float, float]] = []
         self.stop_reason = StopReason.CONVERGED
 
-    def run(self, start: Configuration | None, effort: Effort, seed: int) -> Configuration:
-        """The best R, V and U found. They meet the rates, if any setting that was tried does."""
+    def run(self, start: Configuration | None, effort: Effort, seed: int) -> list[Configuration]:
+        """The best R, V and U found, and the start too if it is too close to call."""
         try:
             self._search(start, effort, seed)
         except _OutOfTimeError:
             self.stop_reason = StopReason.TIME_BUDGET
-        return self._space.setting_at(self._point)
+        points = [self._point]
+        if start and self._opening_cost < self._cost + _PROGRESS:
+            points.extend(self._space.points_of(start, [0]))
+        return [self._space.setting_at(point) for point in points]
 
     def _search(self, start: Configuration | None, effort: Effort, seed: int) -> None:
         plan = _PLANS[effort]
@@ -102,7 +107,7 @@ class Search:
     def _evolve(self, starts: Starts, plan: _Plan) -> Real:
         """The two best points of one population."""
         # A few scouts go ahead, so that a good answer is at hand within milliseconds.
-        descent = Descent(self._objective, starts.fresh(_SCOUTS))
+        descent = Descent(self._objective, starts.fresh(_SCOUTS), _LOOSE)
         for _ in range(plan.steps):
             self._step(descent)
         descent.regroup(np.arange(_SCOUTS), starts.fresh(_POPULATION - _SCOUTS))
@@ -121,7 +126,7 @@ class Search:
         return descent.points[ranking[:2]]
 
     def _polish(self, points: Real, tolerance: float) -> None:
-        descent = Descent(self._objective, points)
+        descent = Descent(self._objective, points, 3 * tolerance**0.5)
         self.stop_reason = StopReason.ITERATION_LIMIT
         for _ in range(_MOST_STEPS):
             self._step(descent)
@@ -135,6 +140,8 @@ class Search:
         descent.step()
         best = descent.cost.argmin()
         elapsed = time.perf_counter() - self._began
+        if self._cost == np.inf:
+            self._opening_cost = descent.cost[best]
         if descent.cost[best] < self._cost:
             self._cost, self._point = descent.cost[best], descent.points[best].copy()
             self._feasible = bool(descent.feasible[best])

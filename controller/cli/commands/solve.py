@@ -1,0 +1,156 @@
+"""`polarig solve`: the best setting for a known scene, with no rig."""
+
+import os
+import tempfile
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from polarig.controller.cli.options import (
+    Json,
+    Method,
+    MethodOption,
+    Scheme,
+    SchemeOption,
+    parse_rates,
+)
+from polarig.controller.cli.output import print_json, reporting_errors
+from polarig.model.decibels import to_dbm
+from polarig.model.errors import InputError
+from polarig.model.units import Dimension, parse_quantity
+
+if TYPE_CHECKING:
+    from polarig.controller.solvers import Problem, Solution
+
+
+class Effort(StrEnum):
+    QUICK = "quick"
+    NORMAL = "normal"
+    THOROUGH = "thorough"
+
+
+def _search(help_text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=help_text, rich_help_panel="Search", **settings)
+
+
+def solve(
+    scene: Annotated[Path, typer.Argument(metavar="SCENE.npz", help="The scene file.")],
+    out: Annotated[Path, typer.Option(metavar="RESULT.npz", help="Where to write R, V, U and W.")],
+    rate: Annotated[
+        str, typer.Option(help="bit/s/Hz: one for all users, or one each, as in 2,2,4.")
+    ] = "2",
+    directivity: Annotated[float, typer.Option(help="The pattern's exponent p.")] = 2.0,
+    max_tilt: Annotated[str, typer.Option(help="How far a boresight may leave +z.")] = "36deg",
+    noise: Annotated[
+        str, typer.Option(help="One power for all users, or one each, as in -80dBm,-75dBm.")
+    ] = "-80dBm",
+    scheme: SchemeOption = Scheme.JOINT,
+    method: MethodOption = Method.DIRECT,
+    effort: Annotated[Effort, _search("How long the direct method searches.")] = Effort.NORMAL,
+    start: Annotated[
+        Path | None, _search("Begin from an earlier result.", metavar="RESULT.npz")
+    ] = None,
+    seed: Annotated[int, _search("The same seed gives the same answer.")] = 0,
+    time_budget: Annotated[
+        str | None, _search("Return the best answer so far after this long, as in 20ms.")
+    ] = None,
+    exact_beamformer: Annotated[
+        bool, _search("With ao: duality in place of the SDP.", "--exact-beamformer")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Find the rotations, polarizations and precoder that meet the rates with the least power."""
+    with reporting_errors(as_json):
+        import numpy as np
+
+        from polarig.controller import solvers
+        from polarig.model.configuration import load_configuration, save_configuration
+        from polarig.model.scene import load_scene
+
+        _check_writable(out, scene)
+        problem = solvers.Problem(
+            rates=np.array(parse_rates(rate)),
+            noise=np.array([_quantity("--noise", part, "power") for part in noise.split(",")]),
+            max_tilt=_quantity("--max-tilt", max_tilt, "angle"),
+            directivity=directivity,
+            freedom=solvers.SCHEMES[scheme],
+            scene=load_scene(scene),
+        )
+        solution = solvers.solve(
+            problem,
+            method=method.value,
+            start=load_configuration(start) if start else None,
+            effort=effort.value,
+            seed=seed,
+            time_budget=None if time_budget is None else _seconds(time_budget),
+            exact_beamformer=exact_beamformer,
+        )
+        save_configuration(out, solution.configuration)
+    if as_json:
+        print_json(_summary(solution, out))
+    else:
+        _print_table(problem, solution, out)
+
+
+def _quantity(flag: str, text: str, dimension: Dimension) -> float:
+    try:
+        return parse_quantity(text, dimension)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _seconds(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return _quantity("--time-budget", text, "time")
+
+
+def _check_writable(out: Path, scene: Path) -> None:
+    """Refuse before solving, and leave nothing behind."""
+    try:
+        if out.exists() and not out.is_file():
+            raise InputError(f"--out {out} is not an ordinary file: name one, such as result.npz")
+        if out.exists() and scene.exists() and out.samefile(scene):
+            raise InputError(f"--out {out} is the scene itself: choose another name")
+        if out.exists() and not os.access(out, os.W_OK):
+            raise InputError(f"--out {out} is read-only: choose another name")
+        folder = next(parent for parent in out.absolute().parents if parent.exists())
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"--out {out} cannot be written: {error.strerror}") from None
+
+
+def _summary(solution: "Solution", out: Path) -> dict[str, Any]:
+    return {
+        "status": "done",
+        "power_dbm": to_dbm(solution.power) if solution.power else None,
+        "rates": solution.rates.tolist(),
+        "seconds": solution.seconds,
+        "stop_reason": solution.stop_reason.value,
+        "result": str(out),
+    }
+
+
+def _print_table(problem: "Problem", solution: "Solution", out: Path) -> None:
+    import numpy as np
+
+    beams = np.sum(np.abs(solution.configuration.beamformers) ** 2, axis=0)
+    print("user  target    rate  beam power")
+    for user, (target, rate, watts) in enumerate(
+        np.broadcast(problem.rates, solution.rates, beams)
+    ):
+        print(f"{user + 1:4}  {target:6.3f}  {rate:6.3f}  {_power(watts):>10}")
+    reason = solution.stop_reason.replace("_", " ")
+    print(f"Radiated power {_power(solution.power)}, in {solution.seconds:.3g} s ({reason}).")
+    print(f"Wrote {out}.")
+
+
+def _power(watts: float) -> str:
+    return f"{to_dbm(watts):.2f} dBm" if watts else "none"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(solve)
