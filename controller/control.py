@@ -1,11 +1,14 @@
 """The in-process interface: open a rig in a `with`, optimize, read the result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from polarig.calibration import Calibration, load_calibration
+from polarig.controller import manual
 from polarig.controller.dry_run.scoring import truth_of
 from polarig.controller.dry_run.simulation import Simulation
 from polarig.controller.dry_run.stage import Stage, staged
@@ -13,10 +16,13 @@ from polarig.controller.loop.exploring import Progress
 from polarig.controller.loop.result import Request, RunResult
 from polarig.controller.loop.run import Knowledge, require_phase, run_loop
 from polarig.controller.loop.survey import OnFault, with_fault_hint
+from polarig.controller.manual import Choice, Joints, Measurement
 from polarig.controller.record.folder import BenchRecord, RunFolder
 from polarig.controller.record.journal import Journal
 from polarig.drivers.rig import Rig
-from polarig.model.errors import AntennaError, InputError
+from polarig.model.arrays import Real
+from polarig.model.errors import AntennaError, InputError, InterlockError
+from polarig.model.feeds import Codes
 from polarig.model.rig import RigSpec, load_rig
 
 
@@ -25,7 +31,11 @@ def _silently(stage: str, done: int, total: int) -> None:
 
 
 class Controller:
-    """A connected rig and what is known about it. `open_rig` makes one."""
+    """A connected rig and what is known about it. `open_rig` makes one.
+
+    Antennas and users are indexed from 0. `before_change` is called when a command has passed its
+    checks and is about to move or retune the antennas, which spoils any earlier W.
+    """
 
     def __init__(
         self,
@@ -38,6 +48,7 @@ class Controller:
     ) -> None:
         self.spec, self.rig = spec, rig
         self._stage, self._on_fault, self._absent = stage, on_fault, absent
+        self.before_change: Callable[[], None] = lambda: None
         self.use_calibration(calibration)
 
     def use_calibration(self, calibration: Calibration | None) -> None:
@@ -67,6 +78,7 @@ class Controller:
         `rates` in bit/s/Hz are one for all users or one each, and default to the rig file's. With
         `out`, everything is recorded in that folder as it happens. Check the result's `status`.
         """
+        self._require_unstopped()
         require_phase(self.spec)
         how = {"scheme": scheme, "method": method, "on_fault": self._on_fault}
         request = Request.for_rig(self.spec, rates, **how)
@@ -97,6 +109,79 @@ class Controller:
         request = replace(folder.record.request, on_fault=self._on_fault)
         return self._run_recorded(folder, request, progress)
 
+    def move(
+        self,
+        joints: Joints | None = None,
+        *,
+        boresight: ArrayLike | None = None,
+        antennas: Choice = None,
+        speed: float | None = None,
+    ) -> Real:
+        """Move `antennas`, by default all, and return every joint angle (M,A) on arrival.
+
+        Give `joints` in radians, as (A,) for all, (n,A) or `{"pan": 0.2}`; or else `boresight`, as
+        vectors (3,) or (n,3) in the array frame. `speed` is in rad/s.
+        """
+        self._require_unstopped()
+        target = manual.plan_move(self.rig, joints, boresight, antennas, speed)
+        self.before_change()
+        self.rig.move(target, speed)
+        return self.rig.gimbals.joints()
+
+    def set_polarization(
+        self, polarization: str | ArrayLike, *, antennas: Choice = None, users: Choice = None
+    ) -> Codes:
+        """Set "H", "V", "+45", "-45", "LHCP", "RHCP" or Jones vectors (2,) or (n,2).
+
+        It applies to `antennas` and `users`, or with neither to every antenna. Returns the codes
+        of the whole rig, as read back.
+        """
+        feeds = self.knowledge.feeds
+        return self._set(manual.plan_polarization(feeds, polarization, antennas, users))
+
+    def set_codes(
+        self,
+        *,
+        splitter: ArrayLike | None = None,
+        phase: ArrayLike | None = None,
+        antennas: Choice = None,
+        users: Choice = None,
+    ) -> Codes:
+        """As `set_polarization`, with the parts' own codes (H arm, V arm)."""
+        return self._set(manual.plan_codes(self.knowledge.feeds, splitter, phase, antennas, users))
+
+    def measure(
+        self, *, antennas: Choice = None, users: Choice = None, seconds: float = 0.0
+    ) -> Measurement:
+        """Read the links, by default all, for at least `seconds` each. Nothing else changes."""
+        self._require_unstopped()
+        return manual.measure(self.rig, antennas, users, seconds)
+
+    def park(self) -> None:
+        """Turn RF off and go to the home pose."""
+        self._require_unstopped()
+        self.before_change()
+        self.rig.park()
+
+    def stop(self) -> None:
+        """Hold still and turn RF off, from any thread. Commands are refused until `clear_stop`."""
+        self.rig.stop()
+
+    def clear_stop(self) -> None:
+        """Accept commands again, after `stop` or Ctrl-C. Nothing restarts by itself."""
+        self.rig.clear_stop()
+
+    def _require_unstopped(self) -> None:
+        if self.rig.context.halt.is_set():
+            raise InterlockError("the rig was stopped: call clear_stop() to use it again")
+
+    def _set(self, change: manual.FeedChange) -> Codes:
+        self._require_unstopped()
+        self.before_change()
+        with self.rig.operation():
+            self.rig.feeds.set(change.codes, change.where)
+            return self.rig.feeds.read()
+
     def _run_recorded(self, folder: RunFolder, request: Request, progress: Progress) -> RunResult:
         with folder.running() as journal:
             result = self._run(request, journal, progress)
@@ -104,6 +189,7 @@ class Controller:
         return result
 
     def _run(self, request: Request, journal: Journal, progress: Progress) -> RunResult:
+        self.before_change()
         result = run_loop(self.rig, self.knowledge, request, journal, progress, self._absent)
         if self._stage.bench is None:
             return result

@@ -1,0 +1,88 @@
+"""What the by-hand commands print: the same rows as a table or as JSON."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from polarig.controller.cli.output import print_json
+from polarig.controller.control import Controller
+from polarig.controller.manual import Measurement, polarizations_of
+from polarig.model.decibels import to_db
+from polarig.model.feeds import Codes
+from polarig.model.geometry import tilt_of
+from polarig.model.polarization import ellipse
+
+Row = dict[str, Any]
+
+
+def show_poses(controller: Controller, antennas: Sequence[int] | None, as_json: bool) -> None:
+    gimbals = controller.rig.gimbals
+    angles = np.degrees(np.column_stack([gimbals.joints(), tilt_of(gimbals.rotations())]))
+    titles = [f"{name}_deg" for name in (*gimbals.kinematics.axes, "off_axis")]
+    rows = [
+        {"antenna": m + 1, **dict(zip(titles, angles[m].tolist(), strict=True))}
+        for m in antennas or range(len(angles))
+    ]
+    _show(controller, {"antennas": rows}, as_json)
+
+
+def show_feeds(
+    controller: Controller,
+    codes: Codes,
+    antennas: Sequence[int] | None,
+    users: Sequence[int] | None,
+    as_json: bool,
+) -> None:
+    tx, rx = (np.degrees(ellipse(v)).T for v in polarizations_of(controller.knowledge.feeds, codes))
+    at_antennas = [
+        {"antenna": m + 1, "splitter": codes.splitter[m].tolist()}
+        | {"phase": codes.tx_phase[m].tolist(), **_shape(*tx[m])}
+        for m in antennas or (() if users else range(len(tx)))
+    ]
+    at_users = [
+        {"user": k + 1, "phase": codes.rx_phase[k].tolist(), **_shape(*rx[k])} for k in users or ()
+    ]
+    _show(controller, {"antennas": at_antennas, "users": at_users}, as_json)
+
+
+def show_gains(controller: Controller, measurement: Measurement, as_json: bool) -> None:
+    rows = [
+        {
+            "user": int(measurement.users[k]) + 1,
+            "antenna": int(measurement.antennas[m]) + 1,
+            "gain_db": to_db(abs(gain) ** 2) if gain else None,
+            "phase_deg": float(np.angle(gain, deg=True)) if measurement.coherent else None,
+        }
+        for (k, m), gain in np.ndenumerate(measurement.gains)
+    ]
+    _show(controller, {"links": rows}, as_json)
+
+
+def _shape(orientation: float, ellipticity: float) -> Row:
+    return {"orientation_deg": float(orientation), "ellipticity_deg": float(ellipticity)}
+
+
+def _show(controller: Controller, tables: dict[str, list[Row]], as_json: bool) -> None:
+    simulated = controller.rig.simulated
+    if as_json:
+        calibrated = controller.calibration is not None
+        print_json({"status": "ok", "simulated": simulated, "calibrated": calibrated, **tables})
+    else:
+        heading = ["Simulated result"] if simulated else []
+        print("\n\n".join(heading + [_table(rows) for rows in tables.values() if rows]))
+
+
+def _table(rows: list[Row]) -> str:
+    titles = [
+        key.replace("_deg", " (deg)").replace("_db", " (dB)").replace("_", " ") for key in rows[0]
+    ]
+    lines = [titles, *([_cell(value) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return "-" if value is None else f"{value:z.2f}" if isinstance(value, float) else str(value)
