@@ -6,6 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from polarig.controller.solvers.ao.objective import Tuning
 from polarig.controller.solvers.ao.power_control import with_least_powers
 from polarig.controller.solvers.ao.starts import feasible_start
@@ -15,7 +17,7 @@ from polarig.controller.solvers.problem import SCHEMES, Problem, Solution, StopR
 from polarig.model.arrays import Complex
 from polarig.model.channel import rates_of, sinrs
 from polarig.model.configuration import Configuration
-from polarig.model.errors import UnreachableError
+from polarig.model.errors import InputError, UnreachableError
 
 _CONVERGED = 1e-3
 _TUNING = Tuning()
@@ -52,11 +54,13 @@ def solve_ao(
         if time.perf_counter() > deadline:
             raise _OutOfTime
 
-    beamformer = _beamformer(problem, exact_beamformer, check)
+    active = _for_served_users(problem)
+    beamformer = _beamformer(active, exact_beamformer, check)
+    subproblems = Subproblems(active, tuning, check)
     began = time.perf_counter()
-    subproblems = Subproblems(problem, tuning, check)
-    best = feasible_start(problem, start, seed)
-    best = replace(best, beamformers=beamformer(best.gains(problem.scene, problem.directivity)))
+    first = feasible_start(problem, start, seed)
+    best = replace(first, rx_polarization=first.rx_polarization[problem.targets > 0])
+    best = replace(best, beamformers=beamformer(best.gains(active.scene, active.directivity)))
     history = [(time.perf_counter() - began, best.power)]
     if time_budget is not None:
         deadline = began + time_budget
@@ -66,7 +70,7 @@ def solve_ao(
     try:
         for _ in range(0 if nothing_to_alternate else rounds):
             before = best.power
-            improved = _with_new_beams(problem, subproblems.improve(best), beamformer)
+            improved = _with_new_beams(active, subproblems.improve(best), beamformer)
             if improved.power < before:
                 best = improved
             history.append((time.perf_counter() - began, best.power))
@@ -76,9 +80,33 @@ def solve_ao(
     except _OutOfTime:
         reason = StopReason.TIME_BUDGET
 
-    gains = best.gains(problem.scene, problem.directivity)
-    rates = rates_of(sinrs(gains, best.beamformers, problem.noise))
-    return Solution(best, rates, time.perf_counter() - began, tuple(history), reason)
+    answer = _for_all_users(problem, best, first.rx_polarization)
+    gains = answer.gains(problem.scene, problem.directivity)
+    rates = rates_of(sinrs(gains, answer.beamformers, problem.noise))
+    return Solution(answer, rates, time.perf_counter() - began, tuple(history), reason)
+
+
+def _for_served_users(problem: Problem) -> Problem:
+    """A user that asks for no rate gets no beam, and has no place in a least SINR."""
+    served, scene = problem.targets > 0, problem.scene
+    if not served.any():
+        raise InputError("Algorithm 1 needs at least one user with a rate above zero")
+    scene = replace(
+        scene,
+        user_positions=scene.user_positions[served],
+        departure=scene.departure[served],
+        transfer=scene.transfer[served],
+    )
+    return replace(problem, scene=scene, rates=problem.rates[served], noise=problem.noise[served])
+
+
+def _for_all_users(problem: Problem, found: Configuration, idle_rx: Complex) -> Configuration:
+    served = problem.targets > 0
+    rx = idle_rx.astype(complex)
+    rx[served] = found.rx_polarization
+    beamformers = np.zeros((problem.scene.antennas, len(served)), complex)
+    beamformers[:, served] = found.beamformers
+    return replace(found, rx_polarization=rx, beamformers=beamformers)
 
 
 def _beamformer(

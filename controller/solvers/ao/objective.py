@@ -20,16 +20,16 @@ class Tuning:
     serves every rate and limit.
     """
 
-    softmin_sharpness: float = 3.0  # mu
-    sinr_sharpness: float = 50.0  # alpha in eq. 30b
-    tilt_sharpness: float = 300.0  # alpha in eq. 30a
-    tilt_penalty: float = 10.0  # first lambda_1
-    sinr_penalty: float = 1.0  # first lambda_2, lambda_3 and lambda_4
-    growth: float = 10.0  # tau
+    softmin_sharpness: float = 1.0  # mu
+    sinr_sharpness: float = 1000.0  # alpha in eq. 30b
+    tilt_sharpness: float = 200.0  # alpha in eq. 30a
+    tilt_penalty: float = 1.0  # first lambda_1
+    sinr_penalty: float = 3.0  # first lambda_2, lambda_3 and lambda_4
+    growth: float = 30.0  # tau
     penalty_passes: int = 4
     tilt_slack: float = 0.005  # radians of overshoot that clipping may remove
-    iterations: int = 40
-    tolerance: float = 1e-4
+    iterations: int = 25
+    tolerance: float = 3e-4
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ _BACKTRACKS = 25
 _FIRST_STEP = 0.1
 _LONGEST_STEP = 2.0
 _SLOW_STEPS = 3
+_OPTIMISM = 8.0
 
 
 def conjugate_gradient(
@@ -32,8 +33,8 @@ def conjugate_gradient(
         length = np.sqrt(_inner(direction, direction))
         if not slope < 0:
             break
-        # Expect as much of this step as the last one gave.
-        step = -2 * decrease / slope if decrease else _FIRST_STEP / length
+        # Overshoot on purpose: the backtrack then lands near the minimum, as conjugacy needs.
+        step = -_OPTIMISM * decrease / slope if decrease else _FIRST_STEP / length
         found = _armijo(
             manifold, cost, point, direction, value, slope, min(step, _LONGEST_STEP / length)
         )

@@ -1,8 +1,10 @@
 """P2.2: the semidefinite program for W, with its difference-of-convex rank penalty."""
 
 import signal
+import sys
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from typing import Any
 
 import cvxpy as cp
@@ -36,19 +38,28 @@ class SemidefiniteBeamformer:
                 "program: use its exact beamformer, or the direct method"
             )
         self._targets, self._noise = targets, noise
-        self._matrices = [cp.Variable((antennas, antennas), hermitian=True) for _ in targets]
+        # CVXPY mishandles a Hermitian matrix of one entry, which is real anyway.
+        self._matrices = [
+            cp.Variable((antennas, antennas), hermitian=antennas > 1) for _ in targets
+        ]
         entries = cp.hstack(
             [
-                cp.vec(part(matrix), order="C")
+                cp.vec(part, order="C")
                 for matrix in self._matrices
-                for part in (cp.real, cp.imag)
+                for part in (
+                    (cp.real(matrix), cp.imag(matrix)) if antennas > 1 else (matrix, 0 * matrix)
+                )
             ]
         )
         self._objective = cp.Parameter(entries.size)
         self._constraints = cp.Parameter((users, entries.size))
+        self._noise_shares = cp.Parameter(users)
         self._program = cp.Problem(
             cp.Minimize(self._objective @ entries),
-            [self._constraints @ entries >= 1, *(matrix >> 0 for matrix in self._matrices)],
+            [
+                self._constraints @ entries >= self._noise_shares,
+                *(matrix >> 0 for matrix in self._matrices),
+            ],
         )
 
     def __call__(self, gains: Complex, checkpoint: Callable[[], None] = lambda: None) -> Complex:
@@ -73,15 +84,17 @@ class SemidefiniteBeamformer:
         values, vectors = np.linalg.eigh(identity + np.tensordot(targets, directions, 1))
         whitening = (vectors / np.sqrt(values)) @ vectors.conj().T
         whitened = channels @ whitening.T
-        scales = targets / np.sum(np.abs(whitened) ** 2, axis=1)
+        scales, disturbance = _likely_levels(whitened, targets)
 
         prices = whitening @ (identity + penalty * (identity - _outer(anchors))) @ whitening
         self._objective.value = _coefficients(prices * (scales / scales.sum())[:, None, None])
-        signs = np.where(np.eye(len(targets), dtype=bool), 1 / targets, -1.0) * scales
+        signs = np.where(np.eye(len(targets), dtype=bool), 1 / targets, -1.0)
+        weights = signs * scales / disturbance[:, None]
+        self._noise_shares.value = 1 / disturbance
         self._constraints.value = np.array(
             [
                 _coefficients(row[:, None, None] * heard)
-                for row, heard in zip(signs, _outer(whitened), strict=True)
+                for row, heard in zip(weights, _outer(whitened), strict=True)
             ]
         )
         if not self._solved_by_scs():
@@ -94,7 +107,9 @@ class SemidefiniteBeamformer:
         """The quick way: first-order steps, from the previous round's answer."""
         program: Any = self._program
         data, chain, inverse = program.get_problem_data(cp.SCS)
-        answer = chain.solve_via_data(program, data, True, False, dict(_SCS_OPTIONS))
+        # SCS prints its warnings even when told to be quiet, and stdout is for results.
+        with redirect_stdout(sys.stderr):
+            answer = chain.solve_via_data(program, data, True, False, dict(_SCS_OPTIONS))
         status = answer["info"]["status_val"]
         if status == _SCS_INTERRUPTED:
             # SCS swallows Ctrl-C. Hand it to whoever was waiting for it.
@@ -115,6 +130,16 @@ class SemidefiniteBeamformer:
             raise UnreachableError("no solver could finish the semidefinite program") from error
         if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             raise UnreachableError(f"the semidefinite program is {program.status}")
+
+
+def _likely_levels(whitened: Complex, targets: Real) -> tuple[Real, Real]:
+    """Rough beam powers (K,), and each user's interference plus noise (K,), for matched beams."""
+    beams = whitened / np.linalg.norm(whitened, axis=1, keepdims=True)
+    leakage = np.abs(whitened.conj() @ beams.T) ** 2
+    alone = targets / leakage.diagonal()
+    np.fill_diagonal(leakage, 0)
+    disturbance = 1 + leakage @ alone
+    return alone * disturbance, disturbance
 
 
 def _outer(vectors: Complex) -> Complex:

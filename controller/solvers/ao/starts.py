@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from polarig.controller.solvers.ao.poses import within_tilt
-from polarig.controller.solvers.ao.subproblems import movable_antennas
 from polarig.controller.solvers.beamforming import least_power
 from polarig.controller.solvers.problem import Problem
+from polarig.model.channel import port_channels
 from polarig.model.configuration import Configuration
 from polarig.model.errors import UnreachableError
 from polarig.model.geometry import about_axis, direction, without_roll
@@ -38,9 +38,18 @@ def _candidates(
     if start is not None:
         yield start
     # The resting array is real and symmetric, which in free space is a saddle point.
-    yield _scattered(problem.resting, _NUDGE, rng)
+    yield _scattered(_with_matched_users(problem), _NUDGE, rng)
     for _ in range(_RANDOM_STARTS):
         yield _scattered(problem.resting, np.pi, rng)
+
+
+def _with_matched_users(problem: Problem) -> Configuration:
+    """The resting array, with each user's two ports added in phase as in eq. 18."""
+    resting = problem.resting
+    channels = port_channels(problem.scene, resting.rotations, problem.directivity)
+    ports = np.einsum("kmpq,mq->kpm", channels, resting.tx_polarization)
+    phases = np.angle(np.sum(ports * ports[:, :1].conj(), axis=2))
+    return replace(resting, rx_polarization=np.exp(1j * phases))
 
 
 def _scattered(centre: Configuration, reach: float, rng: np.random.Generator) -> Configuration:
@@ -71,5 +80,5 @@ def _allowed(problem: Problem, wanted: Configuration) -> Configuration:
         tx = np.abs(tx) * np.exp(1j * np.angle(wanted.tx_polarization))
     if freedom.rx == "phase":
         rx = np.abs(rx) * np.exp(1j * np.angle(wanted.rx_polarization))
-    movable = movable_antennas(problem)[:, None, None]
-    return Configuration(np.where(movable, rotations, base.rotations), tx, rx, base.beamformers)
+    held = problem.held[:, None, None]
+    return Configuration(np.where(held, base.rotations, rotations), tx, rx, base.beamformers)

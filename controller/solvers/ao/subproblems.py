@@ -26,18 +26,12 @@ from polarig.controller.solvers.ao.poses import (
 )
 from polarig.controller.solvers.ao.rcg import Cost, conjugate_gradient
 from polarig.controller.solvers.problem import Problem
-from polarig.model.arrays import Complex, Mask
+from polarig.model.arrays import Complex
 from polarig.model.channel import port_channels, sinrs
 from polarig.model.configuration import Configuration
 from polarig.model.geometry import tilt_of
 
 _ROUNDING = 1e-9
-
-
-def movable_antennas(problem: Problem) -> Mask:
-    """Which antennas (M,) the optimizer may turn."""
-    free = np.full(problem.scene.antennas, problem.freedom.rotation != "fixed")
-    return free if problem.frozen is None else free & ~problem.frozen
 
 
 def polarization_cost(gains_of: GainMap, worst: WorstUser, penalty: float) -> Cost:
@@ -56,7 +50,7 @@ class RotationBlock:
 
     def __init__(self, problem: Problem, held: Configuration) -> None:
         self.max_tilt = problem.max_tilt
-        self.movable = movable_antennas(problem)
+        self.movable = ~problem.held
         self.poses: Poses = (
             FreePoses(problem.max_tilt) if problem.freedom.rotation == "full" else RollFreePoses()
         )
@@ -92,7 +86,7 @@ class RotationBlock:
 
 @dataclass(frozen=True, eq=False)
 class Subproblems:
-    """Lines 2 to 19 of Algorithm 1. `checkpoint` is called before each descent."""
+    """The first three steps of a round. `checkpoint` is called before each descent."""
 
     problem: Problem
     tuning: Tuning
@@ -102,7 +96,7 @@ class Subproblems:
         """Update R, then V, then U, as far as each is free. W stays as it is."""
         problem, freedom = self.problem, self.problem.freedom
         worst = WorstUser(current.beamformers, problem.targets, problem.noise, self.tuning)
-        if movable_antennas(problem).any() and (problem.max_tilt or freedom.rotation == "full"):
+        if not problem.held.all() and (problem.max_tilt or freedom.rotation == "full"):
             current = replace(current, rotations=self._turn(current, worst))
         channels = port_channels(problem.scene, current.rotations, problem.directivity)
         tx, rx = current.tx_polarization, current.rx_polarization

@@ -1,0 +1,75 @@
+"""`polarig reproduce`: the paper's figures and claims."""
+
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from polarig.controller.cli import study_options as study
+from polarig.controller.cli.options import Json, Method, MethodOption
+from polarig.controller.cli.output import print_json, reporting_errors, showing_progress
+
+if TYPE_CHECKING:
+    from polarig.controller.studies import Reproduction
+
+_COLOURS = {"reproduced": "green", "inconclusive": "yellow", "not reproduced": "red"}
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(reproduce)
+
+
+def reproduce(
+    out: study.Folder = Path("reproduction"),
+    quick: Annotated[bool, typer.Option("--quick", help="Only 8 draws: a few minutes.")] = False,
+    draws: Annotated[
+        int | None, typer.Option(min=1, help="Random layouts for each point (default 100).")
+    ] = None,
+    method: MethodOption = Method.AO,
+    effort: study.EffortOption = study.Effort.QUICK,
+    exact_beamformer: study.Beamformer = True,
+    seed: study.FirstSeed = 0,
+    workers: study.Workers = None,
+    cluster: study.Cluster = None,
+    as_json: Json = False,
+) -> None:
+    """Redraw the paper's figures, and test each claim of its text."""
+    with reporting_errors(as_json), showing_progress() as progress:
+        from polarig.controller.studies import Execution, paper
+
+        found = paper.reproduce(
+            out,
+            draws=draws or (paper.QUICK_DRAWS if quick else paper.FULL_DRAWS),
+            method=method.value,
+            effort=effort.value,
+            exact_beamformer=exact_beamformer,
+            seed=seed,
+            execution=Execution(workers, cluster, progress),
+        )
+    if not as_json:
+        _print_claims(found, out)
+        return
+    figures = [str(path) for path in found.figures]
+    print_json({"status": "done", **asdict(found), "figures": figures})
+
+
+def _print_claims(found: "Reproduction", folder: Path) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(
+        "The paper says", "Measured (95 % interval)", box=box.HORIZONTALS, show_lines=True
+    )
+    table.add_column("Verdict", no_wrap=True)
+    for claim in found.claims:
+        verdict = Text(claim.verdict, _COLOURS[claim.verdict])
+        table.add_row(f"{claim.figure.capitalize()}: {claim.claim}", claim.measured, verdict)
+    Console().print(table)
+    counts = Counter(claim.verdict for claim in found.claims)
+    print(", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()) + ".")
+    print(f"{found.infeasible} of {found.trials} trials were infeasible.")
+    print(f"The figures, their CSV files and claims.md, with each test, are in {folder}")

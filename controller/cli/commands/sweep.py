@@ -1,0 +1,101 @@
+"""`polarig sweep`: power against a user's own parameters."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from polarig.controller.cli import study_options as study
+from polarig.controller.cli.options import Json, Method, Scheme
+from polarig.controller.cli.output import print_json, reporting_errors, showing_progress
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sweep)
+
+
+def sweep(
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=A,B,...",
+            help="A parameter and its values, as in max-tilt=0,18,36deg. Repeat it for a grid.",
+        ),
+    ],
+    out: study.Folder,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="A value in place of Table I's."),
+    ] = None,
+    scheme: Annotated[
+        list[Scheme] | None, typer.Option(help="Repeat it for several (default: all four).")
+    ] = None,
+    method: Annotated[
+        list[Method] | None, typer.Option(help="Repeat it for both (default: direct).")
+    ] = None,
+    draws: Annotated[
+        int | None, typer.Option(min=1, help="Random layouts for each point (default 20).")
+    ] = None,
+    scene: Annotated[
+        list[Path] | None,
+        typer.Option(help="A scene file in place of random layouts. Repeat it: each is one draw."),
+    ] = None,
+    effort: study.EffortOption = study.Effort.NORMAL,
+    exact_beamformer: study.Beamformer = True,
+    seed: study.FirstSeed = 0,
+    workers: study.Workers = None,
+    cluster: study.Cluster = None,
+    as_json: Json = False,
+) -> None:
+    """Plot the least power against parameters of your choice, over many draws.
+
+    The parameters are rate, directivity, max-tilt, noise, array (as in 4x2), users, scatterers,
+    scattering-loss, co-polar and frequency.
+    """
+    with reporting_errors(as_json), showing_progress() as progress:
+        from polarig.controller.studies import Case, Execution, Sweep, run_sweep
+        from polarig.controller.studies.parameters import parse_grid
+        from polarig.model.scene import load_scene
+
+        axes, constants = parse_grid(vary, settings or [])
+        axes["method"] = tuple(dict.fromkeys(each.value for each in method or [Method.DIRECT]))
+        axes["scheme"] = tuple(dict.fromkeys(each.value for each in scheme or Scheme))
+        grid = Sweep(
+            axes, Case(effort=effort.value, exact_beamformer=exact_beamformer, **constants)
+        )
+        results = run_sweep(
+            grid,
+            out,
+            draws=draws,
+            scenes=[load_scene(path) for path in scene or []],
+            seed=seed,
+            execution=Execution(workers, cluster, progress),
+        )
+    rows = results.table(grid)
+    if as_json:
+        files = {"table": str(out / "sweep.csv"), "figure": str(out / "sweep.png")}
+        print_json({"status": "done", "rows": rows, **files})
+    else:
+        _print_rows(rows, list(rows[0])[: len(axes)])
+        print(f"Wrote {out / 'sweep.csv'} and {out / 'sweep.png'}")
+
+
+def _print_rows(rows: list[dict[str, Any]], axes: list[str]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+    for axis in axes:
+        table.add_column(axis, overflow="fold")
+    for heading in ("dBm", "95 % interval", "infeasible"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for row in rows:
+        mean, low, high = row["mean_dbm"], row["ci95_low_dbm"], row["ci95_high_dbm"]
+        table.add_row(
+            *(str(row[axis]).removesuffix(".0") for axis in axes),
+            "" if mean is None else f"{mean:.2f}",
+            "" if low is None else f"{low:.2f} to {high:.2f}",
+            f"{row['infeasible']} of {row['draws']}",
+        )
+    Console().print(table)

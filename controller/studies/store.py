@@ -1,0 +1,108 @@
+"""A study's folder: `study.json` says what is studied, and `trials.jsonl` gains a line a trial."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from polarig.controller.studies.cases import Case
+from polarig.controller.studies.trials import Outcome
+from polarig.model.errors import InputError, StorageError
+from polarig.model.storage import write_atomically
+
+FORMAT_VERSION = 1
+_MANIFEST, _TRIALS, _LOCK = "study.json", "trials.jsonl", ".lock"
+
+
+class Store:
+    """The outcomes so far, by case and draw."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.outcomes = {(found.case, found.draw): found for found in _read(path)}
+
+    def add(self, outcome: Outcome) -> None:
+        line = json.dumps(asdict(outcome), allow_nan=False) + "\n"
+        try:
+            with self._path.open("ab") as file:
+                file.write(line.encode())
+        except OSError as error:
+            raise StorageError(f"cannot write {self._path}: {error.strerror}") from error
+        self.outcomes[outcome.case, outcome.draw] = outcome
+
+
+@contextmanager
+def open_store(folder: Path, study: Mapping[str, Any]) -> Iterator[Store]:
+    """Begin the study that `study` describes in plain data, or take it up where it stopped."""
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        visible = any(not path.name.startswith(".") for path in folder.iterdir())
+        if visible and not (folder / _MANIFEST).exists():
+            raise InputError(f"{folder} holds other files: give a new or empty folder")
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"another process is running the study in {folder}") from None
+    except OSError as error:
+        raise InputError(f"cannot keep a study in {folder}: {error.strerror}") from error
+    try:
+        _claim(folder / _MANIFEST, json.dumps({"format_version": FORMAT_VERSION, **study}))
+        yield Store(folder / _TRIALS)
+    finally:
+        lock.release()
+
+
+def _claim(path: Path, manifest: str) -> None:
+    wanted = json.loads(manifest)
+    if not path.exists():
+        write_atomically(path, json.dumps(wanted, indent=1) + "\n")
+        return
+    try:
+        stored = json.loads(path.read_bytes())
+        newer = stored["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path} is not a study's description: give another folder") from error
+    if newer:
+        raise InputError(f"{path} was written by a newer polarig: upgrade to resume it")
+    if difference := next(_differences(stored, wanted, ""), None):
+        raise InputError(
+            f"{path.parent} holds a different study ({difference}): "
+            "repeat the command that began it, or give another folder"
+        )
+
+
+def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        for key in stored | wanted:
+            yield from _differences(stored.get(key), wanted.get(key), key)
+    elif stored != wanted:
+        yield f"{name} is {json.dumps(stored)} there and {json.dumps(wanted)} here"
+
+
+def _read(path: Path) -> Iterator[Outcome]:
+    try:
+        content = path.read_bytes() if path.exists() else b""
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    *lines, unfinished = content.split(b"\n")
+    for number, line in enumerate(lines, 1):
+        try:
+            yield _outcome(json.loads(line))
+        except (ValueError, LookupError, TypeError) as error:
+            raise InputError(
+                f"{path}, line {number} is damaged: delete it, and its trial will run again"
+            ) from error
+    if unfinished:
+        # A crash cut this line short. The next must not be joined to it.
+        write_atomically(path, content.removesuffix(unfinished))
+
+
+def _outcome(record: Any) -> Outcome:
+    case = Case(**{**record["case"], "array": tuple(record["case"]["array"])})
+    power = None if record["power_dbm"] is None else float(record["power_dbm"])
+    rounds = tuple(map(float, record["rounds_dbm"]))
+    return Outcome(case, int(record["draw"]), power, rounds, record["reason"])
