@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from polarig.controller.solvers import SCHEMES, Freedom
+from polarig.controller.solvers.direct.objective import Objective
+from polarig.controller.solvers.direct.space import Space
+from polarig.controller.solvers.problem import fixed_array
+from polarig.controller.solvers.solving import beamformed
+from polarig.controller.solvers.verification import verified_rates
+from polarig.model.geometry import spiral
+from support.problems import gimbal, problem_on, small_layout, small_problem
+
+GIMBALS = {
+    "ideal": None,
+    "wide": gimbal("pan-tilt-roll", (-90, 90), (-90, 90), (-100, 100)),
+    "tight": gimbal("pan-tilt-roll", (-10, 50), (-30, 15), (-3, 40)),
+    "off-centre": gimbal("pan-tilt-roll", (10, 50), (5, 60), (20, 50)),
+    "pan-tilt": gimbal("pan-tilt", (-60, 60), (-60, 60)),
+    "turntable": gimbal("azimuth-elevation", (-180, 180), (0, 60)),
+    "half-turn": gimbal("azimuth-elevation-roll", (-90, 90), (-60, 60), (-90, 90)),
+    "sector": gimbal("azimuth-elevation-roll", (-40, 70), (-20, 60), (-30, 30)),
+}
+FREEDOMS = [SCHEMES["joint"], SCHEMES["boresight"], Freedom("full", "phase", "phase")]
+
+
+def balanced_base(antennas=4, users=2):
+    base = fixed_array(antennas, users)
+    return replace(
+        base,
+        tx_polarization=np.tile([0.6, 0.8j], (antennas, 1)),
+        rx_polarization=base.rx_polarization * [0.5, 0.7],
+    )
+
+
+def check_cost_and_gradient(problem):
+    """The cost is the exact power of an allowed setting, and the gradient is its slope."""
+    space = Space(problem)
+    objective = Objective(problem, space)
+
+    def evaluate(points):
+        return objective(points, np.tile(objective.lone_log_snr, (len(points), 1)), 1e-9)
+
+    points = np.random.default_rng(0).normal(size=(3, space.size))
+    found = evaluate(points)
+    for point, cost, gradient in zip(points, found.cost, found.gradient, strict=True):
+        answer = beamformed(problem, space.setting_at(point))
+        assert verified_rates(problem, answer) == pytest.approx(problem.rates)
+        assert cost == pytest.approx(np.log(answer.power), abs=1e-6)
+        nudges = 1e-6 * np.eye(space.size)
+        slopes = (evaluate(point + nudges).cost - evaluate(point - nudges).cost) / 2e-6
+        assert gradient == pytest.approx(slopes, abs=1e-6, rel=1e-5)
+        again = evaluate(space.points_of(answer, [0])).cost[0]
+        assert again == pytest.approx(cost, abs=1e-5)
+
+
+@pytest.mark.parametrize("freedom", FREEDOMS, ids=["joint", "boresight", "phase"])
+@pytest.mark.parametrize("name", GIMBALS)
+def test_cost_and_gradient_on_every_kind_of_rig(name, freedom):
+    problem = small_problem(freedom=freedom, kinematics=GIMBALS[name], base=balanced_base())
+    check_cost_and_gradient(problem)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"directivity": 0},
+        {"directivity": 0.5},
+        {"directivity": 5.5},
+        {"max_tilt": 0, "freedom": SCHEMES["rotation"]},
+        {"max_tilt": 0, "kinematics": GIMBALS["pan-tilt"], "freedom": SCHEMES["rotation"]},
+        {"max_tilt": 1.7, "kinematics": GIMBALS["tight"]},
+        {"rates": np.array([0, 3.0])},
+        {"frozen": np.array([False, True, False, False])},
+        {"freedom": Freedom("fixed", "full", "fixed")},
+    ],
+    ids=lambda changes: "-".join(changes),
+)
+def test_cost_and_gradient_at_other_settings(changes):
+    check_cost_and_gradient(replace(small_problem(), **changes))
+
+
+@pytest.mark.parametrize("own_paths", [0, 2])
+def test_cost_and_gradient_where_users_share_their_departures(own_paths):
+    scene = small_layout(scatterers=20).scene()
+    departure = scene.departure.copy()
+    departure[:, :, own_paths:] = spiral(21 - own_paths, 1.4)
+    check_cost_and_gradient(problem_on(replace(scene, departure=departure)))
