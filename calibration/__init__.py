@@ -1,5 +1,15 @@
 """Routines that measure a rig through its drivers, their fits, and the calibration file."""
 
 from polarig.calibration.file import ROUTINES, Calibration, load_calibration, save_calibration
+from polarig.calibration.health import Health, check_health
+from polarig.calibration.procedure import calibrate
 
-__all__ = ["ROUTINES", "Calibration", "load_calibration", "save_calibration"]
+__all__ = [
+    "ROUTINES",
+    "Calibration",
+    "Health",
+    "calibrate",
+    "check_health",
+    "load_calibration",
+    "save_calibration",
+]

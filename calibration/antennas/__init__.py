@@ -1,0 +1,1 @@
+"""Gimbals and elements, which one set of readings toward the probes calibrates together."""

@@ -1,0 +1,130 @@
+"""Fitting one antenna: every sense of its servos is tried, and those that survive are refined."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from polarig.calibration.antennas.model import ARMS, CORE, LEAKAGE, AntennaModel, Sightings
+from polarig.calibration.least_squares import Fit, Observed, fit
+from polarig.model.arrays import Real
+from polarig.model.rig import RigSpec
+
+_WIDEST = np.radians(55)
+"""Further from boresight, a real element owes more to its surroundings than to any formula."""
+_REVERSAL_SURPRISE = 20.0
+_TIE = 15.0
+_CONVINCING_MISFIT = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    model: AntennaModel
+    fit: Fit
+
+    @property
+    def reversals(self) -> int:
+        return int(np.sum(self.model.direction < 0))
+
+    @property
+    def surprise(self) -> float:
+        """The rig file's sense stands unless the readings speak clearly against it."""
+        return self.fit.surprise + _REVERSAL_SURPRISE * self.reversals
+
+
+@dataclass(frozen=True)
+class Fitter:
+    spec: RigSpec
+    coherent: bool
+    checkpoint: Callable[[], None]
+
+    def first(self, seen: Sightings) -> list[Candidate]:
+        """From nothing but the drawing. The best comes first, then any that fit as well."""
+        senses = product((1.0, -1.0), repeat=seen.servos.shape[1])
+        models = [AntennaModel(self.spec, seen, np.array(each), detailed=False) for each in senses]
+        trials = [self._run(m, self._first_guess(m), 0.05, steps=4, lessons=0) for m in models]
+        least = min(trial.fit.surprise for trial in trials)
+        hopeful = [trial for trial in trials if trial.fit.surprise < least + len(seen.values)]
+        finished = [self._run(each.model, each.fit.parameters, 0.05) for each in hopeful]
+        if min(each.fit.residual.misfit for each in finished) > _CONVINCING_MISFIT:
+            rest = [trial for trial in trials if trial not in hopeful]
+            finished += [self._run(each.model, each.fit.parameters, 0.05) for each in rest]
+        return _contenders(finished)
+
+    def refined(self, seen: Sightings, candidates: Sequence[Candidate]) -> list[Candidate]:
+        """With more readings and the detailed pattern, starting from earlier fits."""
+        best = candidates[0]
+        angles = AntennaModel(self.spec, seen, best.model.direction, False).off_boresight(
+            best.fit.parameters
+        )
+        seen = seen.only(angles <= max(_WIDEST, float(np.median(angles))))
+        finished = []
+        for candidate in candidates:
+            model = AntennaModel(self.spec, seen, candidate.model.direction, detailed=True)
+            start = model.prior.mean.copy()
+            start[CORE] = candidate.fit.parameters[CORE]
+            finished.append(self._run(model, self._phased(model, start), 0.03))
+        return _contenders(finished)
+
+    def _run(
+        self, model: AntennaModel, start: Real, misfit: float, steps: int = 40, lessons: int = 6
+    ) -> Candidate:
+        seen = model.seen
+        observed = Observed(seen.values, self.coherent, seen.noise, self._scale(seen))
+        return Candidate(
+            model,
+            fit(
+                model,
+                observed,
+                start,
+                model.prior,
+                self.checkpoint,
+                misfit=misfit,
+                steps=steps,
+                lessons=lessons,
+            ),
+        )
+
+    def _scale(self, seen: Sightings) -> Real:
+        """The strongest gain at each reading's probe: misfits are shares of the beam's peak."""
+        sizes = np.abs(seen.values) ** (1 if self.coherent else 0.5)
+        reach = np.linalg.norm(seen.pickup, axis=1)
+        scale: Real = reach * np.max(sizes / reach)
+        return scale
+
+    def _first_guess(self, model: AntennaModel) -> Real:
+        """Equal cables of the right loss, and the best of a few phases between them."""
+        seen, start = model.seen, model.prior.mean.copy()
+        start[LEAKAGE] = 0, 0.03, 0.03  # power has no slope at zero quadrature
+        start[ARMS] = 0, 0, -30, 0
+        h = model.gains(start)
+        start[ARMS] = -30, 0, 0, 0
+        leads = np.linspace(0, 2 * np.pi, 12, endpoint=False) + 0.2
+        trials = h + np.exp(1j * leads)[:, None] * model.gains(start)
+        powers = np.abs(seen.values) ** (2 if self.coherent else 1)
+        loss = np.log(powers.sum() / np.sum(np.abs(trials) ** 2, axis=1)) / 2
+        if self.coherent:
+            match = np.abs((trials.conj() * seen.values) @ model.paths).sum(axis=1) * np.exp(loss)
+        else:
+            match = -np.sum((np.abs(trials) ** 2 * np.exp(2 * loss)[:, None] - powers) ** 2, axis=1)
+        best = match.argmax()
+        start[ARMS] = loss[best], 0, loss[best], leads[best]
+        return self._phased(model, start)
+
+    def _phased(self, model: AntennaModel, start: Real) -> Real:
+        """`start` with the phase of each probe's path, which is new after each interruption."""
+        if self.coherent:
+            agreement = model.gains(start).conj() * model.seen.values
+            start[model.path_phases] = np.angle(agreement @ model.paths)
+        return start
+
+
+def _contenders(candidates: list[Candidate]) -> list[Candidate]:
+    best = min(candidates, key=lambda each: each.surprise)
+    rivals = [
+        each
+        for each in candidates
+        if each is not best and each.fit.surprise < best.fit.surprise + _TIE + _REVERSAL_SURPRISE
+    ]
+    return [best, *rivals]

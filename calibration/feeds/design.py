@@ -1,0 +1,110 @@
+"""Which combinations of codes to read: a few for each state, in place of all of them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from polarig.calibration.settings import reference_states
+from polarig.model.arrays import Complex, Integer, Mask, Real
+from polarig.model.feeds import FeedModel
+
+DEEPEST = 0.1
+"""Accuracy is sought down to this share of a part's strongest amplitude: 20 dB."""
+_FEWEST_PAIRINGS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The nominal `splitter` (2,S) and `shifter` (2,N) gains of one kind of two-armed path."""
+
+    splitter: Complex
+    shifter: Complex
+    ganged: bool
+
+    @classmethod
+    def of_antennas(cls, nominal: FeedModel) -> Self:
+        return cls(nominal.splitter[0], nominal.tx_shifter[0], nominal.ganged)
+
+    @classmethod
+    def of_users(cls, nominal: FeedModel) -> Self:
+        wired = np.abs(nominal.rx_shifter[0, :, :1]) > 0
+        shifter = nominal.rx_shifter[0, wired.argmax()]
+        return cls(wired.astype(complex), np.tile(shifter, (2, 1)), ganged=True)
+
+    @property
+    def splits(self) -> int:
+        return int(self.splitter.shape[1])
+
+    @property
+    def phases(self) -> int:
+        return int(self.shifter.shape[1])
+
+    @property
+    def adjustable(self) -> bool:
+        return self.splits * self.phases > 1
+
+    @property
+    def wired(self) -> Mask:
+        """Which arms (2,) lead anywhere."""
+        return np.asarray(np.abs(self.splitter).max(axis=1) > 0)
+
+    @property
+    def strongest(self) -> Complex:
+        """Each arm's gain (2,) at its reference states."""
+        splitter = self.splitter[[0, 1], reference_states(self.splitter)]
+        return splitter * self.shifter[:, 0]
+
+    def arms(self, codes: Integer) -> Complex:
+        """Gains (n,2) at `codes` (n,2,2): the splitter's and the shifter's, by arm."""
+        return self.splitter[[0, 1], codes[:, 0]] * self.shifter[[0, 1], codes[:, 1]]
+
+
+class Effort(NamedTuple):
+    """How often each shifter state is read in its own right, and each splitter state."""
+
+    shifter: int
+    splitter: int
+
+
+def usual_effort(coherent: bool) -> Effort:
+    return Effort(3, 2) if coherent else Effort(5, 2)
+
+
+def sweep(network: Network, coherent: bool, effort: Effort) -> Integer:
+    """Codes (n,2,2) in a shuffled order, so that drift cannot pass for a trend in the states."""
+    rng = np.random.default_rng(0)
+    phases = network.phases
+    rounds = max(effort.shifter, -(-_FEWEST_PAIRINGS // phases))
+    pairings = [np.concatenate([rng.permutation(phases) for _ in range(rounds)]) for _ in "HV"]
+    even = int(np.abs(network.splitter).min(axis=0).round(9).argmax())
+    groups = [[((even, even), (h, v))] for h, v in zip(*pairings, strict=True)]
+    visits = effort.splitter + (network.ganged and not coherent)
+    # Two gains are best told apart in antiphase; two powers give gain and phase in quadrature.
+    turn = 1 / visits if coherent or visits > 2 else 1 / 4
+    for split in _splits(network, coherent):
+        lead = rng.integers(phases)
+        h_codes = rng.integers(phases, size=visits)
+        v_codes = (h_codes + lead + np.ceil(np.arange(visits) * turn * phases).astype(int)) % phases
+        groups.append([(split, pair) for pair in zip(h_codes, v_codes, strict=True)])
+    return np.array([codes for index in rng.permutation(len(groups)) for codes in groups[index]])
+
+
+def _splits(network: Network, coherent: bool) -> list[tuple[int, int]]:
+    """With phase, both arms are equally weak, so that neither hides the other. A power sensor
+    needs the beat with a strong arm. Without shifters to tell the arms apart, each is read alone.
+    """
+    steps = range(network.splits if network.splits > 1 else 0)
+    if network.ganged or (coherent and network.phases > 1):
+        return [(step, step) for step in steps]
+    partners = [0] if network.phases > 2 else [0, network.splits - 1]
+    return [pair for step in steps for other in partners for pair in ((step, other), (other, step))]
+
+
+def faintness(network: Network, codes: Integer) -> Real:
+    """How much longer (n,) each reading must be than one without attenuation."""
+    if network.ganged:
+        return np.ones(len(codes))
+    weaker = np.abs(network.arms(codes) / network.strongest).min(axis=1)
+    longer: Real = np.maximum(weaker, DEEPEST) ** -2
+    return longer

@@ -1,0 +1,88 @@
+"""Reading one design of codes on several links at once, each for as long as its noise needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from polarig.calibration.feeds.design import Network, faintness
+from polarig.calibration.feeds.states import Sweep
+from polarig.calibration.feeds.survey import Link
+from polarig.calibration.station import Station, Step
+from polarig.model.arrays import Integer, Real
+from polarig.model.feeds import Codes
+
+AVERAGING_PER_ANTENNA = 15.0
+AVERAGING_PER_USER = 60.0
+"""The most rig seconds that a weak link may add to a sweep."""
+_HOPELESS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Averaging:
+    """A link's `noise` as from `Station.noise`, its `seconds` (n,) for each reading, and the
+    relative `error` that leaves in the weaker arm, without attenuation.
+    """
+
+    noise: float
+    seconds: Real
+    error: float
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether a sweep would tell less than the parts' data sheets do."""
+        return self.error > _HOPELESS
+
+
+def plan_averaging(
+    station: Station, network: Network, codes: Integer, links: Sequence[Link], stage: str
+) -> list[Averaging]:
+    quiet = _step(station, links, codes[0], np.zeros(len(links)))
+    noises = station.noise(f"{stage}: noise", quiet)
+    longer = faintness(network, codes)
+    wanted = 0.003 if station.coherent else 0.015
+    plans = []
+    for link in links:
+        weak, strong = link.powers
+        noise = float(noises[link.receiver])
+        variance = noise / (weak if station.coherent else 4 * weak * strong)
+        budget = AVERAGING_PER_USER if link.setting else AVERAGING_PER_ANTENNA
+        base = min(variance / wanted**2, budget / longer.sum())
+        seconds = np.maximum(base * longer, station.shortest)
+        if not station.coherent:  # a sensor takes whole apertures, which are long
+            seconds = np.round(seconds / station.shortest) * station.shortest
+        plans.append(Averaging(noise, seconds, float(np.sqrt(variance / seconds.min()))))
+    return plans
+
+
+def read_sweeps(
+    station: Station, codes: Integer, links: Sequence[Link], plans: Sequence[Averaging], stage: str
+) -> list[Sweep]:
+    if not links:
+        return []
+    seconds = np.transpose([plan.seconds for plan in plans])
+    steps = [_step(station, links, *each) for each in zip(codes, seconds, strict=True)]
+    batches = station.take(stage, steps)
+    sittings = np.array([batch.sitting for batch in batches])
+    values, lengths, times = (
+        np.transpose([getattr(batch, name) for batch in batches])
+        for name in ("values", "seconds", "times")
+    )
+    return [
+        Sweep(codes, values[i], plan.noise / lengths[i], sittings, times[i])
+        for i, plan in enumerate(plans)
+    ]
+
+
+def _step(station: Station, links: Sequence[Link], swept: Integer, seconds: Real) -> Step:
+    """The swept codes go to each link's user if the link has a setting, else to its antenna."""
+    joints, codes = station.home, Codes.zeros(station.spec.array.count, station.spec.users.count)
+    for link in links:
+        m = link.antenna
+        joints[m] = link.joints
+        if link.setting:
+            codes.splitter[m], codes.tx_phase[m] = link.setting.splitter, link.setting.phase
+            codes.rx_phase[link.receiver] = swept[1]
+        else:
+            codes.splitter[m], codes.tx_phase[m] = swept
+    return Step(joints, codes, np.array([(link.receiver, link.antenna) for link in links]), seconds)

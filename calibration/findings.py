@@ -1,0 +1,32 @@
+"""What a routine has to say about its result, gathered as it goes."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any
+
+from polarig.calibration.results import Problem
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+        self.warnings: list[str] = []
+        self.unobservable: list[str] = []
+
+    def bad(self, text: str, antenna: int | None = None) -> None:
+        """`antenna` counts from 0."""
+        self.problems.append(Problem(text=text, antenna=None if antenna is None else antenna + 1))
+
+    def heading(self, coherent: bool, readings: int) -> dict[str, Any]:
+        """The fields that every `Part` has."""
+        return {"date": now(), "coherent": coherent, "readings": readings, **vars(self)}
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def named(noun: str, indices: Iterable[int]) -> str:
+    """As in "antennas 2, 5", from indices that count from 0."""
+    numbers = [str(index + 1) for index in sorted(indices)]
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(numbers)}"

@@ -1,0 +1,131 @@
+"""Readings on disk as they are taken, one JSON line a batch, so that a calibration can resume."""
+
+import json
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from polarig.calibration.identity import differences
+from polarig.model.arrays import Complex, Integer, Real
+from polarig.model.errors import InputError, StorageError
+
+_VERSION = 1
+_SECONDS_BETWEEN_SYNCS = 1.0
+_START_AFRESH = "delete it, or pass --restart, to start afresh"
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Readings (n,) of `links` (n,2), all at one pose and one set of codes.
+
+    `servos` (M,A) are the servos' own angles, and `sides` the direction in which each last moved.
+    `sitting` counts the interruptions before it; `elapsed` is the rig time since the batch before.
+    """
+
+    stage: str
+    sitting: int
+    elapsed: float
+    servos: Real
+    sides: Real
+    codes: Integer
+    links: Integer
+    values: Complex
+    seconds: Real
+    times: Real
+
+    def to_plain(self) -> dict[str, Any]:
+        entries = vars(self) | {"values": np.stack([self.values.real, self.values.imag])}
+        return {key: np.asarray(value).tolist() for key, value in entries.items()}
+
+    @classmethod
+    def from_plain(cls, entries: dict[str, Any]) -> Self:
+        real, imaginary = np.array(entries["values"], float)
+        batch = cls(
+            str(entries["stage"]),
+            int(entries["sitting"]),
+            float(entries["elapsed"]),
+            servos=np.array(entries["servos"], float),
+            sides=np.array(entries["sides"], float),
+            codes=np.array(entries["codes"], np.int64),
+            links=np.array(entries["links"], np.int64),
+            values=real + 1j * imaginary,
+            seconds=np.array(entries["seconds"], float),
+            times=np.array(entries["times"], float),
+        )
+        readings = np.stack([batch.links[:, 0], real, imaginary, batch.seconds, batch.times])
+        if not np.isfinite(readings).all() or not np.isfinite(batch.servos + batch.sides).all():
+            raise ValueError("not finite")
+        return batch
+
+
+class Journal:
+    """`earlier` holds the batches of interrupted sittings. With no `path`, nothing is kept.
+
+    `setup` says what the readings depend on: a journal of another setup is refused.
+    """
+
+    def __init__(self, path: Path | None, setup: Mapping[str, str]) -> None:
+        self.path = path
+        self.earlier: list[Batch] = []
+        self._synced = time.monotonic()
+        if path is None:
+            return
+        with self._writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            content = path.read_bytes() if path.exists() else b""
+        *lines, torn = content.split(b"\n")
+        if lines:
+            self._read(lines, setup)
+            with self._writing(path):
+                os.truncate(path, len(content) - len(torn))
+        else:
+            with self._writing(path):
+                path.write_bytes(_line({"format_version": _VERSION, "setup": dict(setup)}))
+
+    def append(self, batch: Batch) -> None:
+        """A kill loses nothing that was appended; a power cut, the last second at most."""
+        if self.path is None:
+            return
+        with self._writing(self.path), self.path.open("ab") as file:
+            file.write(_line(batch.to_plain()))
+            if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
+                file.flush()
+                os.fsync(file.fileno())
+                self._synced = time.monotonic()
+
+    def mismatch(self, why: str) -> InputError:
+        return InputError(f"cannot resume from {self.path} ({_START_AFRESH}): {why}")
+
+    def _read(self, lines: list[bytes], setup: Mapping[str, str]) -> None:
+        try:
+            header = json.loads(lines[0])
+            version, changed = header["format_version"], differences(header["setup"], setup)
+        except (ValueError, TypeError, KeyError, AttributeError):
+            raise self.mismatch("it is not a file of calibration readings") from None
+        if version != _VERSION:
+            raise self.mismatch("another version of polarig wrote it")
+        if changed:
+            raise self.mismatch("\n  ".join(["its readings are of another setup:", *changed]))
+        for number, line in enumerate(lines[1:], start=2):
+            try:
+                self.earlier.append(Batch.from_plain(json.loads(line)))
+            except (ValueError, TypeError, KeyError, IndexError):
+                raise self.mismatch(f"line {number} is damaged") from None
+
+    @staticmethod
+    @contextmanager
+    def _writing(path: Path) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise StorageError(f"cannot keep readings in {path}: {error.strerror}") from error
+
+
+def _line(entries: Mapping[str, Any]) -> bytes:
+    return json.dumps(entries, separators=(",", ":")).encode() + b"\n"

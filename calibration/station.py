@@ -1,0 +1,174 @@
+"""The routines' one way to the rig: steps go in, and batches of readings come out.
+
+A routine decides each step from earlier readings alone. Run again after an interruption, it asks
+for the same steps, and gets them from the journal until that runs out.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from polarig.calibration.journal import Batch, Journal
+from polarig.drivers.rig import Rig
+from polarig.model.alignment import Alignment
+from polarig.model.arrays import Integer, Mask, Real
+from polarig.model.feeds import Codes
+from polarig.model.geometry import tilt_of
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Takes a stage's name, how much of it is done, and its total."""
+
+NOISE_SAMPLES = 128
+"""Real numbers from which a receiver's noise is judged."""
+_SURE_OF_SIDE = np.radians(0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Read `links` (n,2) of (receiver, antenna) at `joints` (M,A) and `codes`."""
+
+    joints: Real
+    codes: Codes
+    links: Integer
+    seconds: Real | float = 0.0
+
+
+class Station:
+    def __init__(self, rig: Rig, journal: Journal | None, progress: Progress | None) -> None:
+        self.spec = rig.spec
+        self.gimbals = rig.gimbals
+        self.coherent = rig.sounder.coherent
+        self.shortest = rig.sounder.shortest
+        self.checkpoint = rig.context.checkpoint
+        self.progress = progress or (lambda stage, done, total: None)
+        self.readings = 0
+        self.rig_seconds = 0.0
+        self._rig = rig
+        self._journal = journal or Journal(None, {})
+        self._replay = deque(self._journal.earlier)
+        self._sitting = self._replay[-1].sitting + 1 if self._replay else 0
+        self._last_reading = rig.clock.now()
+        self._held = np.zeros(self.spec.array.count, bool)
+        self._sides = np.zeros_like(self.home)
+        self._trail: deque[Real] = deque(maxlen=2)
+        self._at: Real | None = None
+
+    @property
+    def home(self) -> Real:
+        return np.zeros((self.spec.array.count, len(self.gimbals.kinematics.axes)))
+
+    @property
+    def reach(self) -> float:
+        """The tilt that every gimbal may take from its own axis, however its mount leans."""
+        lean = float(tilt_of(self.gimbals.alignment.mount).max())
+        return max(self.gimbals.usable_tilt - lean - 1e-4, 0.0)
+
+    def align(self, alignment: Alignment | None, held: Mask | None = None) -> None:
+        """Use this alignment from now on, and keep the `held` gimbals at home."""
+        self.gimbals.set_alignment(alignment)
+        self._held = np.zeros_like(self._held) if held is None else held
+        self._trail.clear()
+        self._at = None
+
+    @contextmanager
+    def operating(self) -> Iterator[None]:
+        """Have the rig to itself, and leave it with RF off and the alignment that it had."""
+        alignment = self.gimbals.alignment
+        try:
+            with self._rig.operation():
+                yield
+                self._rig.sounder.rf_off()
+        finally:
+            self.gimbals.set_alignment(alignment)
+
+    def take(self, stage: str, steps: Sequence[Step]) -> list[Batch]:
+        poses = [np.where(self._held[:, None], 0.0, step.joints) for step in steps]
+        batches: list[Batch] = []
+        checked = False
+        for index, (step, pose) in enumerate(zip(steps, poses, strict=True)):
+            self.progress(stage, index, len(steps))
+            if not self._trail or not np.array_equal(self._trail[-1], pose):
+                self._trail.append(pose)
+            if self._replay:
+                batch = self._replayed(stage, step)
+            else:
+                if not checked:
+                    self.gimbals.check_plan(_distinct([*self._way_there(), *poses[index:]]))
+                    checked = True
+                batch = self._measured(stage, step)
+            self.readings += len(batch.values)
+            self.rig_seconds += batch.elapsed
+            batches.append(batch)
+        self.progress(stage, len(steps), len(steps))
+        return batches
+
+    def noise(self, stage: str, step: Step) -> Real:
+        """By receiver, the variance of each real number in a reading of one second.
+
+        It is judged from repeats of the `step`, and is zero for receivers that are not in it.
+        """
+        receivers, shares = np.unique(step.links[:, 0], return_counts=True)
+        parts = 2 if self.coherent else 1
+        repeats = -(-NOISE_SAMPLES // (parts * int(shares.min()))) + 1
+        links = np.repeat(step.links, repeats, axis=0)
+        (batch,) = self.take(stage, [Step(step.joints, step.codes, links)])
+        spread = batch.values.reshape(-1, repeats).var(axis=1, ddof=1) / parts
+        spread *= batch.seconds.reshape(-1, repeats).mean(axis=1)
+        noise = np.zeros(self.spec.receivers)
+        noise[receivers] = [spread[step.links[:, 0] == each].mean() for each in receivers]
+        return np.where(np.isin(np.arange(len(noise)), receivers), np.maximum(noise, 1e-40), 0)
+
+    def _replayed(self, stage: str, step: Step) -> Batch:
+        batch = self._replay.popleft()
+        same = np.array_equal(batch.links, step.links) and batch.servos.shape == self.home.shape
+        if not (same and batch.stage == stage and np.array_equal(batch.codes, _flat(step.codes))):
+            raise self._journal.mismatch(f"its readings of {batch.stage!r} are not those needed")
+        return batch
+
+    def _way_there(self) -> list[Real]:
+        """A resumed routine comes by way of its last pose, so that the play is as it was."""
+        if self._at is None:
+            return list(self._trail)
+        return [] if self._at is self._trail[-1] else [self._trail[-1]]
+
+    def _measured(self, stage: str, step: Step) -> Batch:
+        for pose in self._way_there():
+            before = self.gimbals.readings()
+            self._rig.move(pose)
+            travel = (self.gimbals.readings() - before) / _SURE_OF_SIDE
+            self._sides, self._at = np.clip(self._sides + 2 * travel, -1, 1), pose
+        self._rig.set_codes(step.codes)
+        readings = self._rig.measure(step.links, step.seconds)
+        now = self._rig.clock.now()
+        batch = Batch(
+            stage,
+            self._sitting,
+            elapsed=now - self._last_reading,
+            servos=self.gimbals.readings(),
+            sides=self._sides,
+            codes=_flat(step.codes),
+            links=step.links,
+            values=readings.values,
+            seconds=readings.seconds,
+            times=readings.times,
+        )
+        self._last_reading = now
+        self._journal.append(batch)
+        return batch
+
+
+def all_links(receivers: Sequence[int] | Integer, antennas: Sequence[int] | Integer) -> Integer:
+    """Every (receiver, antenna), receiver by receiver."""
+    return np.array([(r, m) for r in receivers for m in antennas], np.int64).reshape(-1, 2)
+
+
+def _flat(codes: Codes) -> Integer:
+    return np.concatenate([codes.splitter, codes.tx_phase, codes.rx_phase]).ravel()
+
+
+def _distinct(poses: Sequence[Real]) -> list[Real]:
+    return [pose for i, pose in enumerate(poses) if not i or (pose != poses[i - 1]).any()]
