@@ -18,7 +18,7 @@ from polarig.drivers.motion.register_bus import (
 from polarig.model.errors import DeviceError
 from polarig.model.rig.gimbals import TICK, BusSpec, GimbalsSpec
 
-MODELS = {  # name and no-load speed in rpm, by model number
+_MODELS = {  # name and no-load speed in rpm, by model number
     1020: ("XM430-W350", 46),
     1030: ("XM430-W210", 77),
     1060: ("XL430-W250", 57),
@@ -27,8 +27,7 @@ MODELS = {  # name and no-load speed in rpm, by model number
     1190: ("XL330-M077", 383),
     1200: ("XL330-M288", 103),
 }
-TORQUE = 64
-_RETURN_LEVEL, _HARDWARE_ERROR, _WATCHDOG, _PROFILE = 68, 70, 98, 108
+_TORQUE, _RETURN_LEVEL, _HARDWARE_ERROR, _WATCHDOG, _PROFILE = 64, 68, 70, 98, 108
 # From 0: model, firmware, drive mode, operating mode, homing offset, max and min position.
 _SETTINGS = struct.Struct("<H4xB3xBB8xi24xii")
 # From 98: watchdog, goal, moving, position, voltage, temperature.
@@ -50,6 +49,8 @@ _LARGEST_PROFILE = 32767
 
 class DynamixelBus(RegisterBus):
     codec = DynamixelCodec()
+    bauds = 9600, 57_600, 115_200, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 4_500_000
+    id_register, torque_register = 7, _TORQUE
     position_register = 132, 4
     steps = Steps(TICK, 0.229 * math.tau / 60, 214.577 * math.tau / 3600)
 
@@ -59,6 +60,11 @@ class DynamixelBus(RegisterBus):
         self._armed: list[int] = []
         self._powered: set[int] = set()
         self._fed = -math.inf
+
+    @classmethod
+    def describe(cls, table: bytes) -> tuple[str, str]:
+        number, firmware, *_ = _SETTINGS.unpack_from(table)
+        return _MODELS[number][0] if number in _MODELS else f"model {number}", str(firmware)
 
     def close(self) -> None:
         with self.lock:
@@ -74,8 +80,9 @@ class DynamixelBus(RegisterBus):
     def read(self, ids: Sequence[int]) -> dict[int, ServoState]:
         asked = self.context.clock.now()
         answers = self.registers.read(ids, _WATCHDOG, _STATE.size)
-        if answers.keys() >= set(self._armed):
-            self._fed = asked
+        now = self.context.clock.now()
+        if answers.keys() >= set(self._armed) and now - asked < self.spec.watchdog / 5:
+            self._fed = now  # a prompt read of them all is as good as a feed
         faults = self._faults([servo for servo in answers if answers[servo].error & _ALERT])
         states = {}
         for servo, status in answers.items():
@@ -97,16 +104,11 @@ class DynamixelBus(RegisterBus):
         self._powered -= goals.keys()
         self._set(list(goals), _WATCHDOG, 0)  # a tripped watchdog refuses goals until cleared
         self.command(goals)
-        # Torque goes on only where the goal is known to be the present position.
-        ready = [
-            servo
-            for servo, state in self.read(list(goals)).items()
-            if state.goal is not None and to_ticks(state.goal) == to_ticks(goals[servo].position)
-        ]
+        ready = self._took(goals)
         self._armed = sorted({*self._armed, *ready})
         self._set(ready, _WATCHDOG, self._watchdog)
-        self._set(ready, TORQUE, 1)
-        torques = self.registers.read(ready, TORQUE, 1)
+        self._set(ready, _TORQUE, 1)
+        torques = self.registers.read(ready, _TORQUE, 1)
         self._powered |= {servo for servo, status in torques.items() if status.data[0]}
 
     def command(self, goals: Mapping[int, Goal]) -> None:
@@ -123,6 +125,14 @@ class DynamixelBus(RegisterBus):
             self._set(self._armed, _RETURN_LEVEL, 2)
             if not self.registers.read_once(self._armed[:1], _RETURN_LEVEL, 1):
                 self._armed = self._armed[1:] + self._armed[:1]
+
+    def _took(self, goals: Mapping[int, Goal]) -> list[int]:
+        """The servos whose goal reads back as written. Only these may have torque turned on."""
+        return [
+            servo
+            for servo, state in self.read(list(goals)).items()
+            if state.goal is not None and to_ticks(state.goal) == to_ticks(goals[servo].position)
+        ]
 
     def _disarm(self) -> None:
         """Servos at rest need no watchdog. Any that still move keep theirs."""
@@ -155,10 +165,10 @@ class DynamixelBus(RegisterBus):
 
     def _identity(self, settings: bytes) -> Identity:
         number, firmware, drive, mode, offset, highest, lowest = _SETTINGS.unpack(settings)
-        if number not in MODELS:
-            known = ", ".join(name for name, _ in MODELS.values())
-            return Identity(f"model {number}", problems=(f"model {number} is not one of {known}",))
-        model, rpm = MODELS[number]
+        if number not in _MODELS:
+            known = ", ".join(name for name, _ in _MODELS.values())
+            return Identity(*self.describe(settings), (f"model {number} is not one of {known}",))
+        model, rpm = _MODELS[number]
         wrong = {
             f"firmware {firmware} has no bus watchdog: update it": firmware < _FIRST_WITH_WATCHDOG,
             f"Operating Mode (11) is {mode}: set it to 3": mode != _POSITION_MODE,
@@ -170,4 +180,4 @@ class DynamixelBus(RegisterBus):
         problems = [f"{text} (with DYNAMIXEL Wizard)" for text, found in wrong.items() if found]
         problems += self._speed_problems(model, rpm)
         span = to_position(lowest), to_position(highest)
-        return Identity(model, str(firmware), tuple(problems), span)
+        return Identity(*self.describe(settings), tuple(problems), span)

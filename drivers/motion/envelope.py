@@ -119,7 +119,7 @@ class Envelope:
         x, y, z = self._zenith.T
         if self._is_azimuth:
             room = np.maximum(self.tilt - np.arccos(z), 0)
-            waypoints = [a + (b - a) / 3, b - (b - a) / 3]
+            waypoints: list[Real] = [a + (b - a) / 3, b - (b - a) / 3]
             for waypoint, pose in zip(waypoints, (a, b), strict=True):
                 waypoint[astray, 0] = pose[astray, 0]
                 waypoint[astray, 1] = np.clip(pose[:, 1], -room, room)[astray]

@@ -162,7 +162,7 @@ class Gimbals:
             aim_only = twisted & (not kinematics.has_roll)
             joints = np.where(aim_only[:, None], joints, kinematics.try_joints(local, near))
         if np.isnan(joints[self._servos.active]).any():
-            self._explain(local, near, np.isnan(joints).any(axis=1), spare_roll)
+            self._explain(local, near, joints, spare_roll)
         joints = np.where(self.frozen[:, None], self.joints(), joints)
         self._envelope.check(joints, self._servos.active)
         return joints
@@ -217,7 +217,7 @@ class Gimbals:
 
     def park(self) -> None:
         """Go home: all joints to zero, or upright if a crooked mount puts zero past the limit."""
-        home = np.zeros(self._servos.shape)
+        home: Real = np.zeros(self._servos.shape)
         if (self._envelope.widest_tilt(home, home) > self.usable_tilt + 1e-6).any():
             home = self.plan(home_rotations(len(home)), spare_roll=True, near=home)
         self.move(home)
@@ -226,6 +226,10 @@ class Gimbals:
         """Hold every servo where it is. Whatever could not be stopped is raised at the end."""
         if not self._closed:
             self._mover.stop().raise_any()
+
+    def interrupt(self) -> None:
+        """Pause: hold now, and let a move under way set out afresh when it is next polled."""
+        self._mover.interrupt()
 
     def _survey(self) -> Findings:
         self._closed = False
@@ -250,11 +254,11 @@ class Gimbals:
     def _route(self, start: Stance, joints: Real) -> list[Stance]:
         return self._envelope.route(start, joints, self._servos.active)
 
-    def _explain(self, local: Real, near: Real, lost: Mask, spare_roll: bool) -> None:
+    def _explain(self, local: Real, near: Real, planned: Real, spare_roll: bool) -> None:
         """Name the limit that stands in the way of a plan."""
         free = Kinematics(self.kinematics.kind, np.full_like(self.kinematics.limits, [-7, 7]))
         joints = free.try_point(local[..., 2], near) if spare_roll else free.try_joints(local, near)
-        lost = lost & self._servos.active
+        lost = np.isnan(planned).any(axis=1) & self._servos.active
         self._envelope.check(joints, lost & ~np.isnan(joints).any(axis=1))
         raise InterlockError(
             f"antenna {', '.join(str(m + 1) for m in np.flatnonzero(lost))}: "

@@ -32,6 +32,7 @@ class Move:
     due: float = 0.0
     deadline: float = 0.0
     settling: bool = False
+    interrupted: bool = False
     restarts: int = 0
     stopped: threading.Event = field(default_factory=threading.Event)
 
@@ -60,6 +61,8 @@ class Mover:
 
     def engage(self) -> None:
         """Have every servo hold where it stands, and wait until all are at rest."""
+        if not self.engaged and any(state.moving for state in self._monitor.poll().values()):
+            self.hold().raise_any()  # a process that was killed left it moving
         for attempt in range(_ATTEMPTS + 1):
             limp = {j: s for j, s in self.poll_at_rest().items() if not s.holding}
             if not limp:
@@ -67,9 +70,6 @@ class Mover:
             if attempt == _ATTEMPTS:
                 self._blame(limp, "does not hold: check its supply")
             self._context.checkpoint()
-            if any(state.moving for state in limp.values()):  # as another process left it
-                self.hold()
-                continue
             speed, acceleration = self._spec.speed, self._spec.acceleration
             goals = {j: Goal(state.position, speed, acceleration) for j, state in limp.items()}
             for bus, own in self._servos.by_bus(goals):
@@ -108,7 +108,7 @@ class Mover:
             end = self._monitor.linkage.follow(self._monitor.stance, self.goals)
             move.legs = self._route(end, target)
             move.target, move.speed = target, speed
-            if move.settling:
+            if move.settling and not move.interrupted:
                 self._next_leg(move)
         else:
             self.move = move = Move(target, speed, [])
@@ -116,7 +116,10 @@ class Mover:
 
     def advance(self, move: Move) -> bool:
         """Poll once, start whatever is next, and say whether the move is still under way."""
-        if not move.settling and not move.stopped.is_set():
+        if move.interrupted and not move.stopped.is_set():
+            move.interrupted = False
+            self._start_over(move)
+        elif not move.settling and not move.stopped.is_set():
             self._judge(move, self._monitor.poll())
         if move.stopped.is_set():
             raise StoppedError("the move was stopped on request")
@@ -138,6 +141,11 @@ class Mover:
             move.stopped.set()
         return self.hold()
 
+    def interrupt(self) -> None:
+        if move := self.move:
+            move.interrupted = True
+            self.hold().raise_any()
+
     def hold(self) -> Findings:
         findings = Findings()
         self._monitor.record(self._servos.hold(findings))
@@ -148,6 +156,10 @@ class Mover:
         distance = np.abs(end.positions - start.positions) * self._active()
         _, speed_step, ramp_step = self._servos.steps()
         return coordinate(distance, speed, self._spec.acceleration, speed_step, ramp_step)
+
+    def _start_over(self, move: Move) -> None:
+        self.hold().raise_any()
+        self._set_out(move)
 
     def _set_out(self, move: Move) -> None:
         self.engage()
@@ -170,9 +182,8 @@ class Mover:
                 if move.stopped.is_set():
                     return
                 bus.command(own)
-                started = self._now()
                 bus.read(list(own)[:1])
-            move.due = started + float(seconds.max())
+            move.due = self._now() + float(seconds.max())
         move.deadline = self._now() + _LATENESS * float(seconds.max()) + _GRACE
         move.settling = False
         if not goals:
@@ -185,8 +196,7 @@ class Mover:
             move.restarts += 1
             if move.restarts > _ATTEMPTS:
                 self._blame(lapsed, "keeps losing its goal: check its supply and the bus wiring")
-            self.hold().raise_any()
-            self._set_out(move)
+            self._start_over(move)
         elif not (late := {*self._astray(states), *(j for j, s in states.items() if s.moving)}):
             self._arrive(move, self._spec.settling)
         elif self._now() > move.deadline:

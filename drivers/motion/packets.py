@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+IDS = range(253)
 BROADCAST = 0xFE
 PING, READ, SYNC_READ, SYNC_WRITE = 0x01, 0x02, 0x82, 0x83
 

@@ -12,6 +12,15 @@ from polarig.drivers.context import Context
 from polarig.model.errors import DeviceError
 from polarig.model.rig.gimbals import BusSpec
 
+try:
+    import termios
+
+    # pyserial lets this one through when it flushes an unplugged adapter.
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)
+except ImportError:
+    _PORT_ERRORS = (OSError,)
+_OPENING_ERRORS = (*_PORT_ERRORS, ValueError, OverflowError)
+
 _READ_SLICE = 0.004
 _USB_LATENCY = 0.02
 _BITS_PER_BYTE = 10
@@ -31,6 +40,13 @@ class _SocketSerial(protocol_socket.Serial):
             self.is_open = False
             self._socket.close()
 
+    def reset_input_buffer(self) -> None:
+        """Unlike pyserial's, this notices that the other end has gone."""
+        with suppress(BlockingIOError):
+            while self._socket.recv(4096):
+                pass
+            raise serial.SerialException("socket disconnected")
+
 
 class Port:
     """Time-outs are in wall time, as they wait for bytes and not for the rig. Not thread-safe."""
@@ -39,7 +55,7 @@ class Port:
         self._name = name
         self._spec = spec
         self._context = context
-        self._serial: serial.Serial | None = None
+        self._serial: serial.SerialBase | None = None
         self._interrupted = False
         self._deadline = 0.0
 
@@ -52,7 +68,7 @@ class Port:
         """Whether the answer to the present request may still come."""
         return self.is_open and time.perf_counter() < self._deadline
 
-    def open(self) -> serial.Serial:
+    def open(self) -> serial.SerialBase:
         if self._serial is None:
             address = self._spec.port
             opener = _SocketSerial if address.startswith("socket://") else serial.serial_for_url
@@ -60,7 +76,7 @@ class Port:
                 self._serial = opener(
                     address, self._spec.baud, timeout=_READ_SLICE, write_timeout=1, exclusive=True
                 )
-            except (OSError, ValueError, OverflowError) as error:
+            except _OPENING_ERRORS as error:
                 raise DeviceError(
                     f"bus {self._name}: cannot open {address} ({error}). Check that it is plugged "
                     "in and that no other program has it; `polarig scan` lists the ports"
@@ -94,11 +110,19 @@ class Port:
         """Up to `count` bytes, within a few milliseconds."""
         return self.open().read(count)
 
+    def read_available(self) -> bytes:
+        """All that has come, after a few milliseconds' wait for the first byte."""
+        port = self.open()
+        data = port.read(1)
+        while data and len(data) < 4096 and (count := port.in_waiting):
+            data += port.read(count)
+        return data
+
     def trace(self, direction: str, text: str) -> None:
         if self._context.trace:
             self._context.trace(self._name, direction, text)
 
-    def _drain(self, port: serial.Serial) -> None:
+    def _drain(self, port: serial.SerialBase) -> None:
         """Let the answers to an abandoned request pass, so that they answer no later one."""
         last = start = time.perf_counter()
         while (now := time.perf_counter()) < min(last + _USB_LATENCY, start + 1):
@@ -112,12 +136,3 @@ class Port:
         except _PORT_ERRORS as error:
             self.trace("!", f"port failed: {error}")
             self.close()
-
-
-try:
-    import termios
-
-    # pyserial lets this one through when it flushes an unplugged adapter.
-    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)
-except ImportError:
-    _PORT_ERRORS = (OSError,)

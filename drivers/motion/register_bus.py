@@ -7,9 +7,10 @@ from typing import ClassVar
 
 from polarig.drivers.context import Context
 from polarig.drivers.motion.bus import Goal, ServoBus
-from polarig.drivers.motion.packets import Codec, Status
+from polarig.drivers.motion.packets import IDS, Codec, Status
 from polarig.drivers.motion.port import Port
 from polarig.drivers.motion.registers import Registers
+from polarig.model.errors import InputError
 from polarig.model.rig.gimbals import MIDDLE_TICK, TICK, BusSpec, GimbalsSpec
 
 _ATTEMPTS = 4
@@ -34,12 +35,24 @@ def name_bits(bits: int, names: Mapping[int, str]) -> str:
 
 class RegisterBus(ServoBus):
     codec: ClassVar[Codec]
+    bauds: ClassVar[tuple[int, ...]]
+    """By their code in the register that follows the ID."""
+    id_register: ClassVar[int]
+    torque_register: ClassVar[int]
+    lock_register: ClassVar[int | None] = None
     position_register: ClassVar[tuple[int, int]]
     """Address and size of the present position."""
 
     def __init__(self, name: str, spec: BusSpec, gimbals: GimbalsSpec, context: Context) -> None:
         super().__init__(name, spec, gimbals, context)
+        if any(device == name and number not in IDS for device, number in gimbals.servos):
+            raise InputError(f"gimbals.servos: IDs on bus {name} run from 0 to {IDS[-1]}")
         self.registers = Registers(Port(name, spec, context), self.codec, self.lock)
+
+    @classmethod
+    @abstractmethod
+    def describe(cls, table: bytes) -> tuple[str, str]:
+        """Model and firmware, from the start of the control table."""
 
     def open(self) -> None:
         with self.lock:
@@ -55,7 +68,10 @@ class RegisterBus(ServoBus):
         for _ in range(_ATTEMPTS):
             # Those that answer at once are stopped before any time goes on retries.
             stops = self._halt(self.registers.read_once(pending, *self.position_register))
+            # The first that did not may be dead, and have silenced the others.
             late = [servo for servo in pending if servo not in stops]
+            stops |= self._halt(self.registers.read_once(late[1:], *self.position_register))
+            late = [servo for servo in late if servo not in stops]
             stops |= self._halt(self.registers.read(late, *self.position_register))
             states = self.read(list(stops))
             pending = []

@@ -4,13 +4,14 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar
 
-from polarig.drivers.motion.packets import BROADCAST, PING, Codec, Status
+from polarig.drivers.motion.packets import BROADCAST, IDS, PING, Codec, Status
 from polarig.drivers.motion.port import Port
 
 _ATTEMPTS = 4
-_SERVOS_PER_PACKET = 30  # the most that fit Feetech's 250 bytes, at 7 bytes each
+_SERVOS_PER_PACKET = 26  # the most that fit Feetech's 250 bytes, with 8 bytes of data each
 _RETURN_DELAY = 0.0005
-_BROADCAST_PING_TIME = 0.003 * 253  # each ID has its own slot
+_PING_SLOT = 0.003  # each ID answers a broadcast ping in its own
+_PING_DATA = 3
 
 T = TypeVar("T")
 
@@ -49,17 +50,23 @@ class Registers:
                 values = ", ".join(f"ID {servo} = {data[servo].hex(' ')}" for servo in group)
                 self.port.trace(">", f"write at {address}: {values}")
 
-    def ping_all(self) -> tuple[list[int], bool]:
-        """The IDs that answer a DYNAMIXEL broadcast ping, and whether damaged bytes came too."""
-        request, stream = self._codec.request(BROADCAST, PING), b""
-        size = self._codec.overhead + 3
-        with self._lock, self.port.exchange(request, 253 * size, _BROADCAST_PING_TIME):
-            self.port.trace(">", "ping all")
+    def ping(self, servo: int | None) -> tuple[list[int], bool]:
+        """The IDs that answer, and whether damaged bytes came too. None asks all DYNAMIXELs."""
+        slots = len(IDS) if servo is None else 1
+        # A Feetech ping's echo cannot be told from an answer that flags a low voltage.
+        request = self._codec.request(BROADCAST, PING)
+        if servo is not None:
+            request = self._codec.read([servo], 0, _PING_DATA)
+        size, stream = self._codec.overhead + _PING_DATA, b""
+        with self._lock, self.port.exchange(request, slots * size, slots * _PING_SLOT):
+            self.port.trace(">", "ping all" if servo is None else f"ping ID {servo}")
             while self.port.waiting:
                 stream += self.port.read(4096)
+        stream = stream.removeprefix(request)
+        if stream:
             self.port.trace("<", stream.hex(" "))
         ids = [status.id for status in self._codec.decode(stream)[0]]
-        return ids, len(stream.removeprefix(request)) > size * len(ids)
+        return ids, len(stream) - size * len(ids) >= size
 
     def _ask(self, request: bytes, text: str, ids: Sequence[int], size: int) -> dict[int, Status]:
         """Servos answer in order, so the wait ends with the last one's answer."""

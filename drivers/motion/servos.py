@@ -63,11 +63,7 @@ class Servos:
         return np.array(steps).T.reshape(3, *self.shape)
 
     def identify(self, findings: Findings) -> dict[Joint, Identity]:
-        def identify(bus: ServoBus, ids: list[int]) -> dict[int, Identity]:
-            bus.open()
-            return bus.identify(ids)
-
-        return self._gather(identify, findings)
+        return self._gather(lambda bus, ids: bus.identify(ids), findings)
 
     def read(self, findings: Findings, joints: set[Joint] | None = None) -> dict[Joint, ServoState]:
         return self._gather(lambda bus, ids: bus.read(ids), findings, joints)
@@ -130,12 +126,14 @@ class Servos:
         question: Callable[[ServoBus, list[int]], dict[int, T]],
         findings: Findings,
     ) -> dict[Joint, T]:
+        antennas = {antenna for antenna, _ in joints.values()}
         try:
+            bus.open()
             answers = question(bus, list(joints))
         except DeviceError as error:
-            findings.add(str(error))
+            findings.add(str(error), antennas.pop() if len(antennas) == 1 else None)
             return {}
-        if not answers and len({antenna for antenna, _ in joints.values()}) > 1:
+        if not answers and len(antennas) > 1:
             findings.add(
                 f"bus {bus.name}: no servo answers on {bus.spec.port} at {bus.spec.baud} baud "
                 f"(IDs {', '.join(map(str, joints))}): check the power and the cable; "

@@ -40,17 +40,17 @@ class TextSpec(Section):
     The defaults are a dialect of our own. An empty `stop` or `ok` means that there is none.
     """
 
-    identify: str = Field("ID?", min_length=1)
+    identify: str = Field(default="ID?", min_length=1)
     move: str = "MOVE {id} {angle:.2f} {speed:.2f} {acceleration:.1f}"
     stop: str = "STOP"
     ok: str = "OK"
     feedback: bool = True
     position: str = "POS? {id}"
     position_reply: str = "POS {id} {angle}"
-    terminator: str = Field("\n", min_length=1)
+    terminator: str = Field(default="\n", min_length=1)
     centre: Angle = typed("0 deg")
-    step: Angle = Field(typed("0.1 deg"), gt=0)
-    boot: Duration = Field(typed("3 s"), ge=0)
+    step: Angle = Field(default=typed("0.1 deg"), gt=0)
+    boot: Duration = Field(default=typed("3 s"), ge=0)
 
     @model_validator(mode="after")
     def _templates_have_their_fields(self) -> Self:

@@ -16,7 +16,7 @@ FAULTS = {
     "undervoltage": "a servo's supply sinks below the rig file's range",
     "brownout": "a servo resets: torque off, profile at full speed, position folded",
     "brownout-sag": "as brownout, and the limp axis sinks up to 5 deg towards home",
-    "stale-goal": "a servo holds an old, distant goal with its torque off",
-    "wound-up": "an axis was turned a whole turn by hand with its torque off",
+    "stale-goal": "a servo is found with an old, distant goal and its torque off",
+    "wound-up": "a DYNAMIXEL was turned a whole turn by hand with its torque off",
     "controller-reset": "a text-command controller restarts, and prints its banner",
 }

@@ -54,7 +54,7 @@ class Mechanics:
     def joints(self) -> Real:
         """The true joint angles (M,A) at this moment."""
         self._catch_up()
-        return self._truth.joints.copy()
+        return np.array(self._truth.joints)
 
     @property
     def moving(self) -> bool:

@@ -88,7 +88,7 @@ class PacketBus(SerialDevice):
         elif request.instruction == _SYNC_WRITE:
             for start in range(0, len(rest) - size, size + 1):
                 for servo in called(rest[start]):
-                    if not servo.suffers("servo-write-lost"):
+                    if servo.hears_write():
                         servo.write(now, address, rest[start + 1 : start + 1 + size])
         else:
             for number in sorted(listening):
@@ -109,7 +109,7 @@ class PacketBus(SerialDevice):
             if servo.answers(to_read=True):
                 yield _Answer(servo, number, *servo.read(now, address, size))
         elif request.instruction == _WRITE:
-            if not servo.suffers("servo-write-lost"):
+            if servo.hears_write():
                 error = servo.write(now, address, request.parameters[self._framing.word :])
                 if servo.answers(to_read=False):
                     yield _Answer(servo, number, error)

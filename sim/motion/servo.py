@@ -85,6 +85,7 @@ class TableServo(Servo, ABC):
 
     BAUDS: ClassVar[tuple[int, ...]]
     table: bytearray
+    written = False
     turns = 0
     """Whole turns that the position counts beyond the encoder's own."""
 
@@ -121,12 +122,16 @@ class TableServo(Servo, ABC):
     def leave_stale_goal(self, now: float) -> None: ...
 
     def addressed(self, now: float) -> bool:
-        if self.suffers("stale-goal"):
+        if not self.written and self.suffers("stale-goal"):
             self.leave_stale_goal(now)
         if self.suffers("wound-up"):
             self.reset(now)
             self.turns = 1
         return super().addressed(now)
+
+    def hears_write(self) -> bool:
+        self.written = True
+        return not self.suffers("servo-write-lost")
 
     def get(self, address: int, size: int = 1, signed: bool = False) -> int:
         return int.from_bytes(self.table[address : address + size], "little", signed=signed)

@@ -1,0 +1,75 @@
+"""`polarig scan`: what is plugged in."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from polarig.controller.cli import options
+from polarig.controller.cli.output import note, print_json, reporting_errors, showing_progress
+
+if TYPE_CHECKING:
+    from polarig.drivers.motion.discovery import Scan
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(scan)
+
+
+def scan(
+    port: Annotated[
+        str | None, typer.Argument(help="A serial port to search for servos, such as COM3.")
+    ] = None,
+    protocol: Annotated[
+        str | None, typer.Option(help="dynamixel or feetech (default: both).")
+    ] = None,
+    baud: Annotated[int | None, typer.Option(min=1, help="Try only this baud rate.")] = None,
+    ids: Annotated[str, typer.Option(help="The servo IDs to look for.")] = "0-252",
+    as_json: options.Json = False,
+) -> None:
+    """List serial ports and VISA resources, or the servos on one port. No network is probed."""
+    with reporting_errors(as_json):
+        if port is None:
+            _list_connections(as_json)
+            return
+        from polarig.drivers.context import Context
+        from polarig.drivers.motion import discovery
+
+        protocols = [protocol.lower()] if protocol else list(discovery.FAMILIES)
+        numbers = discovery.parse_ids(ids)
+        with showing_progress() as progress:
+            result = discovery.scan(port, Context(), protocols, baud, numbers, progress)
+        _print_servos(port, result, as_json)
+
+
+def _list_connections(as_json: bool) -> None:
+    from polarig.drivers.connections import serial_ports, visa_resources
+
+    ports, resources = serial_ports(), visa_resources()
+    if as_json:
+        print_json({"serial_ports": ports, "visa_resources": resources})
+        return
+    print("Serial ports:", *[f"  {p}  {text}" for p, text in ports.items()] or ["  none"], sep="\n")
+    print("VISA resources:", *[f"  {name}" for name in resources] or ["  none"], sep="\n")
+    note("Network instruments are not searched for. `polarig scan PORT` finds servos.")
+
+
+def _print_servos(port: str, result: "Scan", as_json: bool) -> None:
+    warnings = [
+        f"garbled {protocol} answers at {baud} baud: do two servos share an ID?"
+        for protocol, baud in result.garbled
+    ]
+    servos: list[dict[str, Any]] = [servo._asdict() for servo in result.servos]
+    if as_json:
+        print_json({"port": port, "servos": servos, "warnings": warnings})
+    elif servos:
+        row = "{id:>3}  {protocol:<10} {model:<12} {firmware:<9} {baud:>7}"
+        print(
+            row.format(
+                id="ID", protocol="protocol", model="model", firmware="firmware", baud="baud"
+            )
+        )
+        print(*(row.format(**servo) for servo in servos), sep="\n")
+    else:
+        print(f"No servo answers on {port}. Check their power: USB alone does not supply it.")
+    for warning in warnings:
+        note(f"warning: {warning}")
