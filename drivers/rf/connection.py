@@ -8,7 +8,7 @@ from typing import TypeVar
 from polarig.drivers.context import Context
 from polarig.drivers.rf.port import AbsentError
 from polarig.drivers.rf.replies import ExchangeError
-from polarig.model.errors import DeviceError, InputError
+from polarig.model.errors import DeviceError
 from polarig.model.rig.rf import InstrumentSpec
 
 T = TypeVar("T")
@@ -30,7 +30,7 @@ class Connection(ABC):
         self.epoch = 0
         self._lock = threading.RLock()
         self._is_open = False
-        self._urgent = False
+        self._urgent = self._in_use = False
 
     def __str__(self) -> str:
         return f"{self.name} ({self.spec.type} at {self.spec.address})"
@@ -75,18 +75,25 @@ class Connection(ABC):
 
     def _once(self, work: Callable[[], T], urgent: bool) -> T:
         with self._lock:
-            self._urgent = urgent
+            # A signal handler can cut into this thread's own exchange. Neither may then read the
+            # other's reply, so the intruder gets a connection of its own.
+            intruding, self._in_use, self._urgent = self._in_use, True, urgent
             try:
-                if not self._is_open:
+                if intruding or not self._is_open:
                     self._reopen()
                 return work()
             except BaseException as error:
                 # Ctrl-C too can leave a reply on its way, which must never answer a later query.
-                if not (self._is_open and isinstance(error, RefusedError | InputError)):
+                if not (self._is_open and isinstance(error, RefusedError)):
                     self.close()
                 raise
+            finally:
+                self._in_use = intruding
+                if intruding:
+                    self.close()
 
     def _reopen(self) -> None:
+        self.close()
         self.epoch += 1
         identity = self._open()
         if self.identity not in (None, identity):

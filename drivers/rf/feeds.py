@@ -4,6 +4,7 @@ import threading
 from collections import defaultdict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polarig.drivers.context import Context
 from polarig.drivers.rf.instruments import Instruments
@@ -26,21 +27,26 @@ class Feeds:
             self._parts[part.instrument].append(part)
             self._part_at |= dict.fromkeys(part.cells, part)
             self._states[list(part.cells)] = part.states
-        self._ganged = [part for cell, part in self._part_at.items() if cell != part.cells[0]]
         self._banks = {name: instruments.bank(name) for name in self._parts}
         self._settling = {
             name: max(part.settling for part in parts) for name, parts in self._parts.items()
         }
 
-    def set(self, codes: Codes) -> None:
-        """Send the codes that changed, and wait until they have settled."""
-        cells = self._checked(codes).tolist()
-        settling = 0.0
+    def set(self, codes: Codes, where: Codes | None = None) -> None:
+        """Send the codes that changed, and wait until they have settled.
+
+        With `where`, only the parts at its non-zero cells are checked and set.
+        """
+        cells = self._flattened(codes)
+        chosen = np.ones(len(cells), bool) if where is None else flatten(where) != 0
+        self._check_range(cells, chosen)
+        wanted: dict[str, dict[Part, int]] = defaultdict(dict)
+        for cell, code in zip(chosen.nonzero()[0].tolist(), cells[chosen].tolist(), strict=True):
+            part = self._part_at.get(cell)
+            if part and wanted[part.instrument].setdefault(part, code) != code:
+                raise InputError(f"{part} is a hybrid: give both arms the same code")
         with self._lock:
-            for name, parts in self._parts.items():
-                if self._banks[name].set({part: cells[part.cells[0]] for part in parts}):
-                    settling = max(settling, self._settling[name])
-        self._context.wait(settling)
+            self._settle([name for name in wanted if self._banks[name].set(wanted[name])])
 
     def read(self) -> Codes:
         """The codes that the instruments report. An attenuator may be past the rig's range."""
@@ -55,10 +61,13 @@ class Feeds:
         """Whether every part has held its state since the last call. Restores any that has not."""
         with self._lock:
             restored = [name for name, bank in self._banks.items() if not bank.confirm()]
-        self._context.wait(max((self._settling[name] for name in restored), default=0.0))
+            self._settle(restored)
         return not restored
 
-    def _checked(self, codes: Codes) -> Integer:
+    def _settle(self, instruments: list[str]) -> None:
+        self._context.wait(max((self._settling[name] for name in instruments), default=0.0))
+
+    def _flattened(self, codes: Codes) -> Integer:
         for name, array in vars(codes).items():
             shape = (self._users if name == "rx_phase" else self._antennas, 2)
             if array.shape != shape or array.dtype.kind not in "iu":
@@ -66,14 +75,12 @@ class Feeds:
                     f"{name} codes must be integers of shape {shape}, "
                     f"not {array.dtype} of shape {array.shape}"
                 )
-        cells = flatten(codes).astype(np.int64)
-        if (outside := (cells < 0) | (cells >= self._states)).any():
+        return flatten(codes).astype(np.int64)
+
+    def _check_range(self, cells: Integer, chosen: NDArray[np.bool_]) -> None:
+        if (outside := chosen & ((cells < 0) | (cells >= self._states))).any():
             refusals = (self._refusal(cell, cells[cell]) for cell in outside.nonzero()[0].tolist())
             raise InterlockError("; ".join(dict.fromkeys(refusals)))
-        for part in self._ganged:
-            if cells[part.cells[0]] != cells[part.cells[1]]:
-                raise InputError(f"{part} is a hybrid: give both arms the same code")
-        return cells
 
     def _refusal(self, cell: int, code: int) -> str:
         if part := self._part_at.get(cell):

@@ -1,11 +1,10 @@
 """The instruments of one rig, opened and closed together."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 from polarig.drivers.context import Context
 from polarig.drivers.rf.bank import Bank
-from polarig.drivers.rf.connection import Connection, RefusedError
+from polarig.drivers.rf.connection import RefusedError
 from polarig.drivers.rf.parts import CommandedParts
 from polarig.drivers.rf.plugins import Plugin
 from polarig.drivers.rf.source import Source
@@ -40,12 +39,12 @@ class Instruments:
     def connect(self) -> None:
         """Open and identify every instrument, changing no RF setting."""
         if failures := self._connect_all():
-            raise DeviceError("\n".join(failures.values()))
+            raise DeviceError("\n".join(dict.fromkeys(failures.values())))
 
     def inspect(self) -> list[str]:
         """Every mismatch between the rig file and what answers, with its remedy."""
         failures = self._connect_all()
-        findings = [*failures.values(), *self._twins()]
+        findings = list(dict.fromkeys(failures.values()))
         for name in self._connections:
             if name not in failures:
                 findings += [*self._missing_parts(name), *self._live_source(name)]
@@ -75,20 +74,16 @@ class Instruments:
                 failures[name] = str(error)
         return failures
 
-    def _twins(self) -> Iterator[str]:
-        by_address: dict[str, list[Connection]] = defaultdict(list)
-        for connection in self._connections.values():
-            by_address[connection.spec.address.upper()].append(connection)
-        for first, *others in by_address.values():
-            for other in others:
-                yield f"{first} and {other.name} share an address: give each its own"
-
     def _missing_parts(self, name: str) -> Iterator[str]:
         bank = self.bank(name)
-        for part in all_parts(self._spec):
+        for part in (part for part in all_parts(self._spec) if part.instrument == name):
             try:
-                if part.instrument == name:
-                    bank.read([part])
+                code = bank.read([part])[part]
+                if part.role == "shifter" and round(code) >= part.states:
+                    yield (
+                        f"{part} is at code {code:g}, but the rig file gives it {part.states} "
+                        f"states: correct {'.'.join(part.key[:-1])}.bits"
+                    )
             except DeviceError as error:
                 yield f"{part} cannot be read: {error}. Correct {'.'.join(part.key)}"
                 if not isinstance(error, RefusedError):

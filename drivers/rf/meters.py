@@ -14,6 +14,8 @@ from polarig.model.decibels import from_dbm
 LONGEST_SWEEP = 0.05
 """Seconds. A stop is honoured, and the servos' watchdog fed, between sweeps."""
 
+_REPEATS = 3
+
 
 class Meter(ABC):
     """Averages samples of `sample_time` seconds each, at least `fewest` at once."""
@@ -35,7 +37,7 @@ class Meter(ABC):
         """Whether the meter is still as it was set up. If not, the next sweep sets it up again."""
         if self._epoch is None:
             return True
-        held = self._transport.attempt(self._holds) and self._epoch == self._transport.epoch
+        held = self._transport.attempt(self._holds)
         if not held:
             self._epoch = None
         return held
@@ -43,22 +45,32 @@ class Meter(ABC):
     def _take(self, seconds: float) -> tuple[complex, float]:
         self._prepare()
         samples = self._round(max(self.fewest, math.ceil(seconds / self.sample_time - 1e-9)))
+        # A bad value came in step with its query, so it is first read again on this connection.
+        for _ in range(_REPEATS):
+            previous, self._previous = self._previous, self._sweep(samples)
+            try:
+                value = self._parse(self._previous, samples)
+                if self._previous != previous:  # noise never repeats
+                    return value, samples * self.sample_time
+                trouble = ExchangeError("it returned its previous measurement again")
+            except ExchangeError as error:
+                trouble = error
+            self._transport.trace("!", str(trouble))
+            self._transport.context.checkpoint()
+        raise trouble
+
+    def _sweep(self, samples: int) -> bytes:
         try:
-            answer = self._acquire(samples)
+            return self._acquire(samples)
         except RefusedError as error:  # someone changed the trigger, say: set up again
             raise ExchangeError(str(error)) from error
-        value = self._parse(answer, samples)
-        if answer == self._previous:  # noise never repeats
-            raise ExchangeError("it returned its previous measurement again")
-        self._previous = answer
-        return value, samples * self.sample_time
 
     def _prepare(self) -> None:
         if self._epoch != self._transport.epoch:
             self._samples = 0
             self._set_up()
             # Whatever an earlier user left in its memory must be known, to be told from new data.
-            self._previous = self._acquire(self.fewest)
+            self._previous = self._sweep(self.fewest)
             self._epoch = self._transport.epoch
 
     @abstractmethod
@@ -90,8 +102,8 @@ class Vna(Meter):
         self._bandwidth = max(bandwidth, self.fewest / LONGEST_SWEEP)
         self.sample_time = 1 / self._bandwidth
         wait = Query(commands.wait) if "?" in commands.wait else commands.wait
-        self._sweep = [commands.trigger, wait, Query(commands.read)]
-        self._resized = lru_cache(None)(lambda n: [*setting(commands.points, n), *self._sweep])
+        self._same_size = [commands.trigger, wait, Query(commands.read)]
+        self._resized = lru_cache(None)(lambda n: [*setting(commands.points, n), *self._same_size])
 
     def _prepare(self) -> None:
         if not self._source.is_on:
@@ -118,14 +130,14 @@ class Vna(Meter):
         return min(samples, max(self.fewest, most))
 
     def _acquire(self, samples: int) -> bytes:
-        commands = self._sweep if samples == self._samples else self._resized(samples)
+        commands = self._same_size if samples == self._samples else self._resized(samples)
         self._samples = 0
         answer = self._transport.send(commands, samples * self.sample_time)[-1]
         self._samples = samples
         return answer
 
     def _parse(self, answer: bytes, samples: int) -> complex:
-        return complex(sum(replies.sweep(answer, samples, self._commands.data).tolist())) / samples
+        return replies.sweep_mean(answer, samples, self._commands.data)
 
 
 class PowerSensor(Meter):
@@ -143,7 +155,9 @@ class PowerSensor(Meter):
     def take(self, seconds: float) -> tuple[complex, float]:
         if not self._source.is_on:
             self._source.transport.attempt(self._source.turn_on)
-        return super().take(seconds)
+        sweep = super().take(seconds)
+        self._source.require_permission()  # or RF went off under it
+        return sweep
 
     def _set_up(self) -> None:
         commands = self._commands

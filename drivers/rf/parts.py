@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from polarig.drivers.rf import replies
 from polarig.drivers.rf.connection import RefusedError
@@ -28,13 +29,29 @@ class PartAccess(Protocol):
         """
 
 
-class _Question(NamedTuple):
-    """A query, how many values it returns, and which of them belongs to which part."""
+@dataclass(frozen=True, eq=False)
+class _Question:
+    """A query, how many values it returns, and which of them belongs to which part.
+
+    `guess` is the code that a yes-or-no query asks about.
+    """
 
     query: Query
-    values: int
-    places: tuple[tuple[Part, int], ...]
     commands: PartCommands
+    places: Mapping[Part, int]
+    values: int = 1
+    guess: int | None = None
+
+    def decode(self, answer: bytes) -> dict[Part, float]:
+        before, _, rest = self.commands.reply.encode().partition(b"{")
+        bare = answer.removeprefix(before).removesuffix(rest.partition(b"}")[2])
+        values = replies.numbers(bare, self.values)
+        return {part: self._code(part, values[place]) for part, place in self.places.items()}
+
+    def _code(self, part: Part, value: float) -> float:
+        if self.guess is not None:
+            return self.guess if value else NOWHERE
+        return value if self.commands.unit == "code" else part.code(value)
 
 
 class CommandedParts:
@@ -46,6 +63,7 @@ class CommandedParts:
         self._questions = lru_cache(256)(self._build_questions)
         self._text = lru_cache(None)(self._build_text)
         self._yes_or_no = lru_cache(None)(lambda part: self._commands(part.role).asks_yes_or_no)
+        self._decode = lru_cache(256)(_Question.decode)
         self._group = lru_cache(None)(self._build_group)
 
     def write(self, codes: Mapping[Part, int]) -> None:
@@ -58,15 +76,8 @@ class CommandedParts:
         questions = self._questions(tuple(parts), guesses)
         answers = self._transport.survey([question.query for question in questions])
         codes: dict[Part, float] = {}
-        for (_, count, places, commands), answer in zip(questions, answers, strict=True):
-            values = replies.numbers(_unwrap(answer, commands.reply), count)
-            for part, place in places:
-                if self._yes_or_no(part):
-                    codes[part] = likely.get(part, 0) if values[place] else NOWHERE
-                elif commands.unit == "code":
-                    codes[part] = values[place]
-                else:
-                    codes[part] = part.code(values[place])
+        for question, answer in zip(questions, answers, strict=True):
+            codes |= self._decode(question, answer)
         return codes
 
     def _build_settings(self, codes: tuple[tuple[Part, int], ...]) -> list[str]:
@@ -89,13 +100,13 @@ class CommandedParts:
             if len(group) == 1 or batch is None or commands.asks_yes_or_no:
                 for part in group:
                     query = Query(self._text(commands.read, part, guess[part] or 0))
-                    questions.append(_Question(query, 1, ((part, 0),), commands))
+                    questions.append(_Question(query, commands, {part: 0}, guess=guess[part]))
                 continue
             first, last = commands.channels
             count = len(group) if batch.item else last - first + 1
-            places = [(p, i if batch.item else p.channel - first) for i, p in enumerate(group)]
+            places = {p: i if batch.item else p.channel - first for i, p in enumerate(group)}
             query = Query(self._batch(batch, dict.fromkeys(group, 0)))
-            questions.append(_Question(query, count, tuple(places), commands))
+            questions.append(_Question(query, commands, places, count))
         return questions
 
     def _batches(self, parts: Iterable[Part], kind: str) -> Iterable[list[Part]]:
@@ -120,11 +131,6 @@ class CommandedParts:
     def _build_text(self, template: str, part: Part, code: int) -> str:
         commands = self._commands(part.role)
         return fill(template, value=commands.value(part, code), **commands.place(part.channel))
-
-
-def _unwrap(answer: bytes, reply: str) -> bytes:
-    before, _, rest = reply.encode().partition(b"{")
-    return answer.removeprefix(before).removesuffix(rest.partition(b"}")[2])
 
 
 def strays(found: Mapping[Part, float], wanted: Mapping[Part, int]) -> list[Part]:

@@ -42,17 +42,17 @@ def _manager() -> Any:
 
 
 class Port:
-    """Never reused after a failure: a fresh connection is the one sure cure for a late reply."""
+    """Never reused after a failure: a fresh connection is the one sure cure for a late reply.
+
+    Each VISA back end raises exceptions of its own, down to the bare class, so all are caught.
+    """
 
     def __init__(self, spec: InstrumentSpec, reply_end: bytes) -> None:
         manager = _manager()
-        from pyvisa import Error
-
-        self._failures = (OSError, Error)
         self._timeout = self._visa_timeout = spec.timeout
         try:
             self._resource = manager.open_resource(spec.address, open_timeout=_ms(spec.timeout))
-        except Exception as error:  # PyVISA-py raises the bare class
+        except Exception as error:
             raise AbsentError(f"it cannot be opened ({error})") from error
         self._library, self._handle = self._resource.visalib, self._resource.session
         self._session = getattr(self._library, "sessions", {}).get(self._handle)
@@ -60,7 +60,7 @@ class Port:
         self._socket = interface if isinstance(interface, socket.socket) else None
         try:
             self._configure(spec, reply_end)
-        except (*self._failures, ValueError) as error:
+        except Exception as error:
             self.close()
             raise AbsentError(f"it cannot be opened ({error})") from error
 
@@ -75,7 +75,7 @@ class Port:
             self._socket.settimeout(_GLANCE)
         elif self._resource.resource_class == "INSTR":
             # A device clear ends an endless *OPC?. On a socket it would spin for ever.
-            with suppress(*self._failures, NotImplementedError):
+            with suppress(Exception):
                 self._resource.clear()
 
     def write(self, data: bytes) -> None:
@@ -83,21 +83,21 @@ class Port:
             self._library.write(self._handle, data)
         except ConnectionRefusedError as error:  # opening a refused port succeeds
             raise AbsentError("it refuses the connection") from error
-        except self._failures as error:
+        except Exception as error:
             raise ExchangeError(f"the connection was lost ({error})") from error
 
     def read(self, longer: float, meanwhile: Callable[[], None] | None) -> bytes:
         """Up to the next line end, within the time-out plus `longer` seconds."""
         seconds = self._timeout + longer
+        if self._socket and not getattr(self._session, "_pending_buffer", True):
+            self._await_data(self._socket, seconds, meanwhile)
         try:
-            if self._socket is None:
-                if seconds != self._visa_timeout:
-                    self._resource.timeout, self._visa_timeout = _ms(seconds), seconds
-                return bytes(self._resource.read_raw())
-            if not getattr(self._session, "_pending_buffer", True):
-                self._await_data(self._socket, seconds, meanwhile)
-            return bytes(self._library.read(self._handle, _CHUNK)[0])
-        except self._failures as error:
+            if self._socket:
+                return bytes(self._library.read(self._handle, _CHUNK)[0])
+            if seconds != self._visa_timeout:
+                self._resource.timeout, self._visa_timeout = _ms(seconds), seconds
+            return bytes(self._resource.read_raw())
+        except Exception as error:
             if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
                 raise ExchangeError(f"no whole reply came within {seconds:.3g} s") from error
             raise ExchangeError(f"the connection was lost ({error})") from error
@@ -116,11 +116,13 @@ class Port:
             except TimeoutError:
                 if time.monotonic() >= deadline:
                     raise ExchangeError(f"no reply came within {seconds:.3g} s") from None
+            except OSError as error:
+                raise ExchangeError(f"the connection was lost ({error})") from error
             if meanwhile:
                 meanwhile()
 
     def close(self) -> None:
-        with suppress(*self._failures):
+        with suppress(Exception):
             self._resource.close()
 
 

@@ -1,10 +1,8 @@
 """Parsers for what instruments answer. Anything doubtful raises `ExchangeError`."""
 
 import re
-
-import numpy as np
-
-from polarig.model.arrays import Complex
+import struct
+from contextlib import suppress
 
 _NOT_A_NUMBER = 9e37  # SCPI writes 9.91E37 for NaN and 9.9E37 for infinity
 _NUMBER = re.compile(rb"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
@@ -31,6 +29,8 @@ def split_reply(reply: bytes, end: bytes) -> list[bytes] | None:
     answers, start, stop = [], 0, len(reply) - len(end)
     if not reply.endswith(end):
         return None
+    if b";" not in reply and b"#" not in reply:
+        return [reply[:stop].strip()]
     while start <= stop:
         if block := _BLOCK.match(reply, start):
             digits = int(block[1])
@@ -66,6 +66,11 @@ def numbers(answer: bytes, count: int) -> list[float]:
     fields = answer.split(b"," if b"," in answer else None)
     if len(fields) != count:
         raise ExchangeError(f"it answered {len(fields)} values where {count} were due")
+    if not answer.translate(None, b"0123456789+-.eE, "):  # a quick way for the usual case
+        with suppress(ValueError):
+            values = list(map(float, fields))
+            if max(map(abs, values)) < _NOT_A_NUMBER:
+                return values
     return [number(field) for field in fields]
 
 
@@ -78,18 +83,22 @@ def flag(answer: bytes) -> bool:
 
 def is_error(answer: bytes) -> bool:
     """Whether an entry of the error queue is a real one."""
+    if answer.startswith((b"0,", b"+0,")):
+        return False
     if not (match := _ERROR_CODE.match(answer)):
         raise ExchangeError(f"it answered '{readable(answer, 60)}' where an error code was due")
     return int(match[1]) != 0
 
 
-def sweep(answer: bytes, points: int, data: str) -> Complex:
-    """`points` complex values from real, imaginary, real, ... as text or as `data` floats."""
+def sweep_mean(answer: bytes, points: int, data: str) -> complex:
+    """The mean of a sweep sent as real, imaginary, real, ... in text or in `data` floats."""
     if data == "text":
-        return np.array(numbers(answer, 2 * points)).view(complex)
-    if len(answer) != 2 * points * int(data[-1]):
-        raise ExchangeError(f"it sent {len(answer)} bytes for a sweep of {points} points")
-    values = np.frombuffer(answer, data)
-    if not all(abs(value) < _NOT_A_NUMBER for value in values.tolist()):
-        raise ExchangeError("its sweep holds 9.91E37 or the like, which means not-a-number")
-    return values.astype(float).view(complex)
+        values = tuple(numbers(answer, 2 * points))
+    else:
+        layout = f"{data[0]}{2 * points}{'d' if data[-1] == '8' else 'f'}"
+        if len(answer) != struct.calcsize(layout):
+            raise ExchangeError(f"it sent {len(answer)} bytes for a sweep of {points} points")
+        values = struct.unpack(layout, answer)
+        if not sum(map(abs, values)) < _NOT_A_NUMBER:
+            raise ExchangeError("its sweep holds 9.91E37 or the like, which means not-a-number")
+    return complex(sum(values[::2]), sum(values[1::2])) / points

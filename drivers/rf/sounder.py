@@ -84,10 +84,10 @@ class SwitchedSounder:
 
     def confirm(self) -> bool:
         with self._lock:
-            routed = all([bank.confirm() for bank, _ in self._switches])  # noqa: C419
-            if not routed:
+            routed = [bank.confirm() for bank, _ in self._switches]
+            if not all(routed):
                 self._context.wait(self._settling)
-            return all([self._source.confirm(), self._meter.confirm(), routed])
+            return all([self._source.confirm(), self._meter.confirm(), *routed])
 
     def rf_off(self) -> None:
         self._source.turn_off()

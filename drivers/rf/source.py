@@ -1,5 +1,6 @@
 """The RF source, in a VNA or a generator, and the interlock on its level."""
 
+import math
 from collections.abc import Iterator
 
 from polarig.drivers.rf import replies
@@ -9,11 +10,11 @@ from polarig.drivers.rf.transport import Query, Transport
 from polarig.model.command_sets.schema import Setting, SourceCommands
 from polarig.model.command_sets.templates import fill
 from polarig.model.decibels import from_dbm, to_dbm
-from polarig.model.errors import InterlockError, StoppedError
+from polarig.model.errors import DeviceError, InterlockError, StoppedError
 from polarig.model.rig import RigSpec
 
 _LEVEL_TOLERANCE = 0.06  # dB: half of a 0.1 dB step
-_ROUNDING = 0.005  # dB: levels are sent with two decimals
+_ROUNDING = 1e-4  # dB
 
 
 def setting(commands: Setting, value: float) -> list[str]:
@@ -28,9 +29,8 @@ class Source:
     """`level` is the watts that the instrument reported before RF went on."""
 
     def __init__(self, spec: RigSpec, transport: Transport) -> None:
-        commands = (
-            transport.commands.vna if spec.sounder.kind == "vna" else transport.commands.generator
-        )
+        self._is_in_vna = spec.sounder.kind == "vna"
+        commands = transport.commands.vna if self._is_in_vna else transport.commands.generator
         assert commands
         self.transport = transport
         self.level = spec.sounder.level
@@ -52,6 +52,10 @@ class Source:
             )
         self._cut = False
 
+    def require_permission(self) -> None:
+        if self._cut:
+            raise StoppedError("RF was turned off during a measurement")
+
     @property
     def is_on(self) -> bool:
         return self._epoch == self.transport.epoch and not self._cut
@@ -59,13 +63,15 @@ class Source:
     def turn_on(self) -> None:
         """Set up from any state, with RF off until the level is read back. Work for `attempt`."""
         transport, commands = self.transport, self._commands
-        if self._cut or transport.context.halt.is_set():
-            raise StoppedError("RF was turned off during a measurement")
-        self._disturbed |= self._epoch is not None
+        self.require_permission()
+        if self._epoch is not None and not self._disturbed:
+            # A VNA takes no readings while it is out. A sensor reads on without its generator.
+            self._disturbed = not (self._is_in_vna and self._holds())
         self._epoch = None
         self._switch(False)
         tuning = setting(commands.frequency, self._frequency)
-        for command in (*commands.setup, *tuning, *setting(commands.level, round(self._dbm, 2))):
+        level = setting(commands.level, math.floor(100 * self._dbm + 1e-6) / 100)  # never above
+        for command in (*commands.setup, *tuning, *level):
             transport.send([command])
         frequency, dbm, _ = self._read_state()
         if abs(dbm - self._dbm) > _LEVEL_TOLERANCE or dbm > self._max_dbm + _ROUNDING:
@@ -79,13 +85,18 @@ class Source:
                 f"{self._frequency:g} Hz: choose a frequency that it covers"
             )
         self.level = from_dbm(dbm)
+        if transport.context.halt.is_set():
+            raise StoppedError("stopped on request")
         self._switch(True)
         self._epoch = transport.epoch
 
     def turn_off(self) -> None:
         """From any thread. A measurement under way ends, instead of turning RF on again."""
         self._cut = True
-        self.transport.attempt(self._force_off, urgent=True)
+        try:
+            self.transport.attempt(self._force_off, urgent=True)
+        except DeviceError as error:
+            raise DeviceError(f"RF may still be on: {error}") from error
 
     def confirm(self) -> bool:
         """Whether the source has stayed as it was set. Restores it if not."""
@@ -102,13 +113,14 @@ class Source:
                 f"{self._max_dbm:.2f} dBm: turn it off with `polarig stop`"
             )
 
-    def _audit(self) -> None:
+    def _holds(self) -> bool:
         frequency, dbm, on = self._read_state()
-        same = is_tuned(frequency, self._frequency) and abs(dbm - to_dbm(self.level)) < _ROUNDING
-        if not (on and same and self.is_on):
-            self._disturbed = True
-            if not self._cut:
-                self.turn_on()
+        return on and is_tuned(frequency, self._frequency) and from_dbm(dbm) == self.level
+
+    def _audit(self) -> None:
+        held = self._holds()
+        if not self._cut and not (held and self.is_on):
+            self.turn_on()
 
     def _force_off(self) -> None:
         # A source that dropped out before now has spoilt readings that are not yet confirmed.
@@ -117,7 +129,7 @@ class Source:
         try:
             self._switch(False)
         except RefusedError as error:  # perhaps an old entry of the error queue: try again
-            raise ExchangeError(f"RF may still be on: {error}") from error
+            raise ExchangeError(str(error)) from error
 
     def _switch(self, on: bool) -> None:
         output = self._commands.output

@@ -35,6 +35,7 @@ class Transport(Connection):
         self._port: Port | None = None
         self._model: bytes | None = None
         self._unexplained: list[str] = []
+        self._latest: Sequence[str] = ()
 
     @property
     def checks_settings(self) -> bool:
@@ -46,6 +47,7 @@ class Transport(Connection):
 
         Raises `RefusedError` in the instrument's own words if it reports a failure.
         """
+        self._latest = commands
         checked = [*commands, *self._check]
         if self.commands.compound:
             answers = self._send_together(checked, longer)
@@ -82,10 +84,9 @@ class Transport(Connection):
             if isinstance(command, Query):
                 answers += self._read_answers(longer)
             elif rule and (word := readable(self._read_line(longer).strip())) != rule.ok:
-                meaning = f" ({rule.meanings[word]})" if word in rule.meanings else ""
-                failure = RefusedError if meaning else ExchangeError
-                subject = self if meaning else "it"
-                raise failure(f"{subject} answered '{word}'{meaning} to `{command}`")
+                if word not in rule.meanings:
+                    raise ExchangeError(f"it answered '{word}' where {rule.ok} was due")
+                raise RefusedError(f"{self} answered {word} ({rule.meanings[word]}) to `{command}`")
         return answers
 
     def _open(self) -> str:
@@ -120,9 +121,13 @@ class Transport(Connection):
         for _ in range(_MOST_STRAY_LINES):
             try:
                 line = self._read_line(0.0).strip()
-            except ExchangeError:
-                if not line or known:
+            except ExchangeError as error:
+                if not line:
                     raise
+                if known:
+                    raise ExchangeError(
+                        f"it now says that it is '{readable(line, 100)}'"
+                    ) from error
                 break
             if any(mark.lower() in line.lower() for mark in marks):
                 return known or line
@@ -144,9 +149,8 @@ class Transport(Connection):
         return self._read_line(0.0).strip()
 
     def _write(self, line: str) -> None:
-        assert self._port
         self.trace(">", line)
-        self._port.write(line.encode("ascii") + self._line_end)
+        self._open_port().write(line.encode("ascii") + self._line_end)
 
     def _read_answers(self, longer: float) -> list[bytes]:
         reply = self._next_line(longer)
@@ -172,8 +176,12 @@ class Transport(Connection):
         raise ExchangeError("it sends nothing but greetings")
 
     def _read(self, longer: float) -> bytes:
-        assert self._port
-        return self._port.read(longer, None if self._urgent else self.context.checkpoint)
+        return self._open_port().read(longer, None if self._urgent else self.context.checkpoint)
+
+    def _open_port(self) -> Port:
+        if self._port is None:
+            raise ExchangeError("the exchange was interrupted")
+        return self._port
 
     def _trace_reply(self, reply: bytes) -> None:
         if self.context.trace:
@@ -185,8 +193,9 @@ class Transport(Connection):
             port.close()
 
     def _give_up(self, troubles: list[str]) -> str:
-        queue = [f"its error queue held {error}" for error in self._unexplained]
-        return "; ".join([super()._give_up(troubles), *queue])
+        notes = [f"The last command was `{_join(self._latest)}`"] if self._latest else []
+        notes += [f"Its error queue held {error}" for error in self._unexplained]
+        return ". ".join([super()._give_up(troubles), *notes])
 
 
 def _join(commands: Sequence[str]) -> str:

@@ -18,11 +18,6 @@ if TYPE_CHECKING:
 KeyPath = tuple[str | int, ...]
 Problem = tuple[KeyPath, str]
 
-_PLAIN_WORDS = {
-    "extra_forbidden": "a command set has no such key: see docs/instruments.md",
-    "missing": "this key is missing: see docs/instruments.md",
-}
-
 
 def problems(rig: "RigSpec") -> Iterator[Problem]:
     """Each problem once, with the path of its key in the rig file."""
@@ -46,8 +41,7 @@ def _definition_problems(name: str, definition: Mapping[str, Any]) -> Iterator[P
         define(definition)
     except ValidationError as invalid:
         for error in invalid.errors():
-            message = _PLAIN_WORDS.get(error["type"], error["msg"].removeprefix("Value error, "))
-            yield (*path, *error["loc"]), message
+            yield (*path, *error["loc"]), error["msg"].removeprefix("Value error, ")
     except InputError as error:
         yield (*path, "extends"), str(error)
 
@@ -61,7 +55,7 @@ def _use_problems(rig: "RigSpec", sets: Mapping[str, CommandSet | None]) -> Iter
             uses.append((("sounder", role), getattr(rig.sounder, role), role, None))
     for key, name, role, part in uses:
         if name not in rig.instruments:
-            yield key, f"{unknown('instrument', name, list(rig.instruments))}, or add it"
+            yield key, unknown("instrument", name, rig.instruments)
         elif name not in sets or (sets[name] is None and part):
             continue
         elif (commands := getattr(sets[name], role, None)) is None:
@@ -83,7 +77,8 @@ def _part_problems(part: Part, commands: PartCommands) -> Iterator[str]:
     if commands.step and abs(step / commands.step - round(step / commands.step)) > 1e-6:
         yield f"{name} steps by {commands.step:g} ({unit}), not {step:g}: use a multiple of that"
     with suppress(ValueError):
-        for template in (commands.set, commands.read, commands.set_many and commands.set_many.item):
+        item = commands.set_many.item if commands.set_many else None
+        for template in (commands.set, commands.read, commands.reply, item):
             fill(template or "", value=step, **commands.place(part.channel))
         return
     yield f"{name}'s commands take whole numbers, not steps of {step:g}: use a format such as .2f"

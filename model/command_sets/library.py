@@ -1,7 +1,6 @@
 """Finds the command set that an instrument's type names: the rig file's own, or a shipped one."""
 
-import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import metadata, resources
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from polarig.model.command_sets.schema import CommandSet
+from polarig.model.documents import did_you_mean
 from polarig.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def command_set(rig: "RigSpec", type_name: str) -> CommandSet | None:
     if type_name in drivers:
         return None
     known = [*rig.command_sets, *shipped_types(), *sorted(drivers)]
-    raise InputError(f"{unknown('instrument type', type_name, known)}, or add it to command_sets")
+    raise InputError(unknown("command set or driver", type_name, known))
 
 
 def define(definition: Mapping[str, Any]) -> CommandSet:
@@ -47,14 +47,12 @@ def define(definition: Mapping[str, Any]) -> CommandSet:
     own = dict(definition)
     base = own.pop("extends", None)
     if base is not None and base not in shipped_types():
-        raise InputError(unknown("shipped command set", str(base), list(shipped_types())))
+        raise InputError(unknown("shipped command set", str(base), shipped_types()))
     return CommandSet.model_validate(_overlay(_document(base) if base else {}, own))
 
 
-def unknown(kind: str, name: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(name.lower(), known, 1)
-    remedy = f"write {close[0]}" if close else f"use one of {', '.join(known) or '(none)'}"
-    return f"there is no {kind} {name!r}: {remedy}"
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    return f"there is no {kind} {name[:60]!r}: {did_you_mean(name, known)}"
 
 
 @cache

@@ -1,5 +1,6 @@
 """The format of a command set. docs/instruments.md explains each key."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -17,6 +18,15 @@ Texts = Annotated[tuple[Text, ...], _LISTED]
 Seconds = Annotated[float, BeforeValidator(lambda text: parse_quantity(text, "time"))]
 PlaceText = Annotated[str, AfterValidator(checker(*_PLACE, "value"))]
 ValueText = Annotated[str, AfterValidator(checker("value", "value_plus_1"))]
+
+
+def _unanswered(commands: tuple[str, ...]) -> tuple[str, ...]:
+    if any("?" in command for command in commands):
+        raise ValueError("a query's answer would never be read here: give only settings")
+    return commands
+
+
+SetUp = Annotated[Texts, AfterValidator(_unanswered)]
 
 
 class _Section(BaseModel):
@@ -83,13 +93,15 @@ class Setting(_Section):
     def _takes_a_value(self) -> Self:
         if not any("value" in fields_of(command) for command in self.set):
             raise ValueError("`set` needs {value}")
+        if any(re.search(r":\d*d\}", command) for command in self.set):
+            raise ValueError("`set` may be given a fraction: write {value}, without the d format")
         return self
 
 
 class SourceCommands(_Section):
     """Frequency is in Hz, level in dBm, and output 1 or 0."""
 
-    setup: Texts = ()
+    setup: SetUp = ()
     frequency: Setting
     level: Setting
     output: Setting
@@ -116,7 +128,7 @@ class Busy(_Section):
 class SensorCommands(_Section):
     """`aperture` is the time that one average takes."""
 
-    setup: Texts = ()
+    setup: SetUp = ()
     frequency: Setting
     averages: Setting
     aperture: Seconds = Field(gt=0)

@@ -10,7 +10,6 @@ from functools import partial
 from string import Formatter
 from typing import get_args
 
-from polarig.model.arrays import Complex
 from polarig.model.command_sets import CommandSet
 from polarig.model.command_sets.schema import (
     Batch,
@@ -81,8 +80,9 @@ class Described:
     def power_on(self) -> None:
         self._errors: list[str] = []
         self._events = 128
-        for behaviour in filter(None, (self._box, self._source, self._meter)):
-            behaviour.power_on()
+        for behaviour in (self._box, self._source, self._meter):
+            if behaviour:
+                behaviour.power_on()
         if isinstance(self._meter, Vna):
             self._meter.parameter, self._meter.swept = "S21", False
 
@@ -199,7 +199,7 @@ def _await(meter: Meter, answer: str | None) -> str | None:
     return answer
 
 
-def _result(meter: Meter) -> Complex:
+def _result(meter: Meter) -> list[complex]:
     if (result := meter.result) is None:
         raise SettingError
     return result

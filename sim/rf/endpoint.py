@@ -52,7 +52,7 @@ class Endpoint:
             nonlocal pending, boots
             *messages, rest = (pending + data).split(end)
             pending = rest[:_LONGEST_LINE]
-            if boots != self._boots:
+            if boots != self._boots:  # a restart ended this connection
                 boots = self._boots
                 line.drop()
                 return

@@ -1,12 +1,12 @@
 """How sources, VNAs and power sensors behave. Figures are choices, not specifications."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from polarig.model.arrays import Complex
 from polarig.model.decibels import from_dbm
 from polarig.sim.clock import BenchClock
 from polarig.sim.rf.parts import ClampedError, RefusedError, Strikes
@@ -70,7 +70,7 @@ class Surroundings:
     arriving: Callable[[], complex]
 
 
-class Meter:
+class Meter(ABC):
     """A measurement starts at a trigger, and replaces `result` only when its time is up."""
 
     def __init__(self, world: Surroundings) -> None:
@@ -81,12 +81,12 @@ class Meter:
     def power_on(self) -> None:
         self.trigger_source = "IMM"
         self.continuous = True
-        self._result: Complex | None = None
+        self._result: list[complex] | None = None
         self.abort()
 
     def abort(self) -> None:
         self._due: float | None = None
-        self._coming: Complex | None = None
+        self._coming: list[complex] | None = None
 
     def start(self) -> None:
         self._collect()
@@ -118,7 +118,7 @@ class Meter:
         return self._due is not None
 
     @property
-    def result(self) -> Complex | None:
+    def result(self) -> list[complex] | None:
         self._collect()
         return self._result
 
@@ -127,9 +127,9 @@ class Meter:
             self._result = self._coming
             self.abort()
 
-    def _measure(self) -> tuple[float, Complex]:
+    @abstractmethod
+    def _measure(self) -> tuple[float, list[complex]]:
         """The seconds that it takes, and its values."""
-        raise NotImplementedError
 
 
 class Vna(Meter):
@@ -137,7 +137,7 @@ class Vna(Meter):
 
     def __init__(self, world: Surroundings, source: Source, fewest_points: int) -> None:
         self.source, self._fewest = source, fewest_points
-        self._noise: Complex = np.empty(0, complex)
+        self._noise: list[complex] = []
         super().__init__(world)
 
     def power_on(self) -> None:
@@ -162,16 +162,18 @@ class Vna(Meter):
     def _apply_bandwidth(self, hertz: float) -> None:
         self.bandwidth = next(step for step in _BANDWIDTHS if step >= hertz * (1 - 1e-9))
 
-    def _measure(self) -> tuple[float, Complex]:
+    def _measure(self) -> tuple[float, list[complex]]:
         points, watts = self.points, self.source.watts
         if len(self._noise) < points:
-            self._noise = self._world.rng.standard_normal(2 * (points + _NOISE_POOL)).view(complex)
-        noise, self._noise = self._noise[:points], self._noise[points:]
-        data = noise * math.sqrt(_VNA_NOISE_DENSITY * self.bandwidth / watts / 2)
-        if self.parameter == "S21" and not self.swept:
-            data += self._world.arriving() / math.sqrt(watts)
+            draws = self._world.rng.standard_normal(2 * (points + _NOISE_POOL))
+            self._noise = draws.view(complex).tolist()
+        spread = math.sqrt(_VNA_NOISE_DENSITY * self.bandwidth / watts / 2)
+        linked = self.parameter == "S21" and not self.swept
+        gain = complex(self._world.arriving()) / math.sqrt(watts) if linked else 0j
+        data = [gain + spread * noise for noise in self._noise[-points:]]
+        del self._noise[-points:]
         if self.averaging and self._result is not None and len(self._result) == points:
-            data = (data + self._result) / 2
+            data = [(new + old) / 2 for new, old in zip(data, self._result, strict=True)]
         return self.sweep_time, data
 
 
@@ -195,8 +197,8 @@ class PowerSensor(Meter):
     def _apply_averages(self, count: float) -> None:
         self.averages = 1 << round(math.log2(count))
 
-    def _measure(self) -> tuple[float, Complex]:
+    def _measure(self) -> tuple[float, list[complex]]:
         seconds = self.averages * self.aperture
         watts = abs(self._world.arriving()) ** 2
         spread = math.hypot(self._floor, 5e-4 * watts) * math.sqrt(0.05 / seconds)
-        return seconds, np.array([watts + spread * self._world.rng.standard_normal()], complex)
+        return seconds, [complex(watts + spread * self._world.rng.standard_normal())]

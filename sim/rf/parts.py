@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
 from polarig.model.feeds import Codes
 from polarig.model.rig import RigSpec
 from polarig.model.wiring import Part, Role, feed_parts, flatten, switch_parts, unflatten
@@ -39,9 +41,9 @@ class Network:
         self._antennas = spec.array.count
         self._switches = switch_parts(spec)
         self.parts = [*feed_parts(spec), *filter(None, self._switches)]
-        self._cells = flatten(Codes.zeros(spec.array.count, spec.users.count))
-        self._codes = unflatten(self._cells, self._antennas)
-        self._positions: dict[Part | None, int] = {None: 0}
+        self._codes = Codes.zeros(spec.array.count, spec.users.count)
+        self._cells: list[int] = flatten(self._codes).tolist()
+        self._settled: dict[Part | None, int] = {None: 0}  # a missing switch has one position
         self._moving: dict[Part, tuple[float, int]] = {}
         self._next_due = math.inf
 
@@ -61,25 +63,21 @@ class Network:
     def link(self) -> tuple[int, int] | None:
         """The receiver and antenna that the switches join."""
         self.codes()
-        receiver, antenna = map(self._positions.__getitem__, self._switches)
+        receiver, antenna = map(self._settled.__getitem__, self._switches)
         return None if OPEN in (receiver, antenna) else (receiver, antenna)
 
     def _settle(self) -> None:
         with self._clock.lock:
-            now, cells = self._clock.now(), self._cells
-            moving, self._moving, self._next_due = self._moving, {}, math.inf
-            for part, (due, code) in moving.items():
-                if due > now:
-                    self._moving[part] = due, code
-                    self._next_due = min(self._next_due, due)
-                elif part.role == "switch":
-                    self._positions[part] = code
-                for cell in part.cells if due <= now else ():
-                    if cells[cell] != code:
-                        cells = cells.copy() if cells is self._cells else cells
+            now, cells = self._clock.now(), self._cells.copy()
+            for part, (due, code) in list(self._moving.items()):
+                if due <= now:
+                    del self._moving[part]
+                    self._settled[part] = code
+                    for cell in part.cells:
                         cells[cell] = code
-            if cells is not self._cells:
-                self._cells, self._codes = cells, unflatten(cells, self._antennas)
+            self._next_due = min([due for due, _ in self._moving.values()], default=math.inf)
+            if cells != self._cells:
+                self._cells, self._codes = cells, unflatten(np.array(cells), self._antennas)
 
 
 class PartBox:

@@ -1,5 +1,7 @@
 """The protocols of signal generators and power sensors."""
 
+from abc import ABC, abstractmethod
+
 from polarig.model.decibels import to_dbm
 from polarig.sim.rf.meters import NOT_A_NUMBER, PowerSensor, Source
 from polarig.sim.rf.parts import Strikes
@@ -45,7 +47,7 @@ class Generator(ScpiDialect):
         self._source.power_on()
 
 
-class _SensorDialect(ScpiDialect):
+class _SensorDialect(ScpiDialect, ABC):
     model: str
     first_unit: str
     floor: float
@@ -81,8 +83,9 @@ class _SensorDialect(ScpiDialect):
     def complete(self) -> bool:
         return self._sensor.finish()
 
+    @abstractmethod
     def _add_handlers(self) -> None:
-        raise NotImplementedError
+        """The commands that only this family has."""
 
     def _set_trigger_source(self, word: str) -> None:
         self._sensor.trigger_source = choice(word, "IMMediate", "EXTernal")

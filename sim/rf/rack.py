@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Callable
-from importlib import metadata
 
 import numpy as np
 
 from polarig.model.command_sets import CommandSet, command_set
-from polarig.model.errors import InputError
 from polarig.model.feeds import Codes
 from polarig.model.rig import RigSpec
 from polarig.sim.clock import BenchClock
@@ -21,9 +19,7 @@ from polarig.sim.rf.power_dialects import U2000, Generator, Nrp
 from polarig.sim.rf.vna_dialects import CopperMountain, Ena, Pna, Znb
 from polarig.sim.wire import Device
 
-SIMULATOR_GROUP = "polarig.simulated_instruments"
-"""The entry point group for the simulated twins of a lab's own drivers."""
-
+_STAND_IN = "polarig-scpi"
 _BOXES: dict[str, Callable[[str, PartBox], Dialect]] = {
     "rs-osp": Osp,
     "polarig-scpi": LabBox,
@@ -69,6 +65,16 @@ class Rack:
     def codes(self) -> Codes:
         """The states in effect now: the same object for as long as none changes."""
         return self._network.codes()
+
+    def with_stand_ins(self, rig: RigSpec) -> RigSpec:
+        """The rig as it must be driven: a box of our own stands in for a lab's Python driver."""
+        instruments = {
+            name: spec
+            if command_set(rig, spec.type)
+            else spec.model_copy(update={"type": _STAND_IN})
+            for name, spec in rig.instruments.items()
+        }
+        return rig.model_copy(update={"instruments": instruments})
 
     @property
     def rf_on(self) -> bool:
@@ -120,14 +126,7 @@ class Rack:
             return Described(
                 serial, commands, strikes, box, *self._sounding(name, commands, strikes)
             )
-        twins = metadata.entry_points(group=SIMULATOR_GROUP)
-        if kind not in twins.names:
-            raise InputError(
-                f"{name} is a {kind}, whose package offers no simulator: "
-                "give it the type polarig-scpi for a dry run"
-            )
-        twin: Dialect = twins[kind].load()(serial, box)
-        return twin
+        return _BOXES[_STAND_IN](serial, box)
 
     def _sounding(
         self, name: str, commands: CommandSet, strikes: Strikes

@@ -49,6 +49,7 @@ def _forms(word: str) -> tuple[str, str]:
     return "".join(letter for letter in word if not letter.islower()), word.upper()
 
 
+@lru_cache(256)
 def choice(text: str, *words: str) -> str:
     """The short form of the word, such as `IMMediate`, that the text spells."""
     for word in words:

@@ -1,8 +1,9 @@
 """The protocols of four families of VNA, each with its own trigger model."""
 
-import numpy as np
+import struct
+from abc import ABC, abstractmethod
 
-from polarig.model.arrays import Complex
+from polarig.model.decibels import to_db
 from polarig.sim.rf.meters import Vna
 from polarig.sim.rf.parts import Strikes
 from polarig.sim.rf.power_dialects import source_handlers
@@ -12,17 +13,17 @@ _PARAMETERS = ("S11", "S12", "S21", "S22")
 _NARROW_SPAN = 1e3
 
 
-def encode_sweep(data: Complex, form: str) -> bytes:
+def encode_sweep(data: list[complex], form: str) -> bytes:
     """Real, imaginary, real, ... as text, or as a definite-length block of `form` floats."""
-    values = data.view(float)
+    values = [part for value in data for part in (value.real, value.imag)]
     if form == "text":
-        return ",".join([f"{value:+.11E}" for value in values.tolist()]).encode()
-    block = values.astype(form).tobytes()
+        return ",".join([f"{value:+.11E}" for value in values]).encode()
+    block = struct.pack(f"{form[0]}{len(values)}{'d' if form[-1] == '8' else 'f'}", *values)
     size = b"%d" % len(block)
     return b"#%d%b%b" % (len(size), size, block)
 
 
-class _VnaDialect(ScpiDialect):
+class _VnaDialect(ScpiDialect, ABC):
     """What the four share."""
 
     model: str
@@ -74,8 +75,9 @@ class _VnaDialect(ScpiDialect):
     def complete(self) -> bool:
         return self._vna.finish()
 
+    @abstractmethod
     def _add_handlers(self) -> None:
-        raise NotImplementedError
+        """The commands that only this family has."""
 
     def _set_trigger_source(self, word: str) -> None:
         self._vna.trigger_source = choice(word, *self.trigger_sources)
@@ -114,9 +116,9 @@ class _VnaDialect(ScpiDialect):
         """The last finished sweep, however old."""
         data = self._vna.result
         if data is None:
-            data = np.zeros(self._vna.points, complex)
+            data = [0j] * self._vna.points
         if formatted and self._display != "POL":
-            data = 20 * np.log10(np.abs(data) + 1e-20) + 0j
+            data = [complex(to_db(abs(value) ** 2 + 1e-40)) for value in data]
         return encode_sweep(data, self._byte_order + self._float if self._float else "text")
 
     def _data_of_kind(self, kind: str) -> bytes:

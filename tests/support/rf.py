@@ -2,51 +2,37 @@
 
 from contextlib import contextmanager
 from functools import cache
-from importlib import resources
 from types import SimpleNamespace
 
 import numpy as np
-import yaml
 
 from polarig.drivers.context import Context
 from polarig.drivers.rf import Feeds, Instruments, open_sounder
 from polarig.model.feeds import Codes
-from polarig.model.rig import RigSpec
+from polarig.model.rig import rig_from_document
 from polarig.model.rig.nominal import nominal_feeds
 from polarig.sim.clock import VirtualClock
 from polarig.sim.faults import FaultPlan, parse_fault
 from polarig.sim.rf import FAULTS, Rack
 from polarig.sim.wire import Wires
-
-
-@cache
-def default_document():
-    return yaml.safe_load((resources.files("polarig.controller") / "data/rig.yaml").read_text())
+from support.rigs import rig_document
 
 
 def default_rig():
-    return RigSpec.model_validate(default_document())
+    return rig_from_document(rig_document((4, 4), 5))
 
 
-def small_rig(types=(), sounder=(), timeout="2 s", **sections):
+def rf_document(types=(), sounder=(), timeout="2 s", **sections):
     """Two antennas and two users. `types` replaces or adds instruments."""
     types = {"vna": "keysight-pna", "osp": "rs-osp", "att": "minicircuits-rc4dat"} | dict(types)
     meter = {"kind": "vna", "vna": "vna"}
     if "sensor" in types:
         del types["vna"]
         meter = {"kind": "power", "generator": "generator", "sensor": "sensor"}
-    document = default_document() | {
-        "array": {"grid": [2, 1]},
-        "users": {"count": 2},
-        "probes": [],
-        "gimbals": default_document()["gimbals"] | {"servos": ["left/1-3", "right/4-6"]},
+    rf = {
         "instruments": {
-            name: {
-                "type": kind,
-                "address": f"TCPIP::127.0.0.1::{1 + i}::SOCKET",
-                "timeout": timeout,
-            }
-            for i, (name, kind) in enumerate(types.items())
+            name: {"type": kind, "address": f"TCPIP::<{name}>::SOCKET", "timeout": timeout}
+            for name, kind in types.items()
         },
         "feeds": {
             "splitter": {"kind": "attenuators", "h": "att/1-2", "v": "att/3-4"},
@@ -55,7 +41,16 @@ def small_rig(types=(), sounder=(), timeout="2 s", **sections):
         "combiners": {"shifters": {"h": "osp/301-302", "v": "osp/401-402"}},
         "sounder": meter | {"antenna_switch": "osp/501", "user_switch": "osp/502"} | dict(sounder),
     }
-    return RigSpec.model_validate(document | sections)
+    return _base_document() | rf | sections
+
+
+def rf_rig(*arguments, **options):
+    return rig_from_document(rf_document(*arguments, **options))
+
+
+@cache
+def _base_document():
+    return rig_document((2, 1), 2, probes=False)
 
 
 def path_gain(receiver, antenna):
@@ -87,7 +82,7 @@ def rf_bench(spec, *faults, gain=path_gain, clock=None, seed=0, serial=(), trace
             else f"TCPIP::127.0.0.1::{wires.on_socket(device)}::SOCKET"
             for name, device in rack.devices.items()
         }
-        spec = spec.at_addresses(spec.addresses | addresses)
+        spec = rack.with_stand_ins(spec).at_addresses(spec.addresses | addresses)
         instruments = Instruments(spec, context)
         sounder = open_sounder(spec, instruments, context)
 
