@@ -8,6 +8,8 @@ import numpy as np
 
 from polarig.model.arrays import Complex, Integer
 
+_COARSE = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Codes:
@@ -70,15 +72,24 @@ class FeedModel:
         return Codes(splitter, tx_phase, self._nearest_rx(rx_polarization))
 
     def _nearest_tx(self, wanted: Complex) -> tuple[Integer, Integer]:
-        """Search every split with every V phase; the H phase only adds a common factor."""
-        h_arm = self.splitter[:, 0, self.splits[:, 0], None] * self.tx_shifter[:, 0, None, :1]
-        v_arm = self.splitter[:, 1, self.splits[:, 1], None] * self.tx_shifter[:, 1, None, :]
+        """Search every split with every pair of phases.
+
+        With ideal shifters the H phase only adds a common factor. With real ones it is a vernier,
+        which is worth the search only where their steps are coarse.
+        """
+        states = self.tx_shifter.shape[-1]
+        phases = np.indices((states if states <= _COARSE else 1, states)).reshape(2, -1)
+        h_arm, v_arm = (
+            self.splitter[:, arm, self.splits[:, arm], None]
+            * self.tx_shifter[:, arm][:, None, codes]
+            for arm, codes in enumerate(phases)
+        )
         c = self.coupling[..., None, None]
         h, v = c[:, 0, 0] * h_arm + c[:, 0, 1] * v_arm, c[:, 1, 0] * h_arm + c[:, 1, 1] * v_arm
         along = wanted.conj()[..., None, None]
         match = np.abs(along[:, 0] * h + along[:, 1] * v) ** 2 / (np.abs(h) ** 2 + np.abs(v) ** 2)
         split, phase = _argmax_pair(match)
-        return self.splits[split], np.stack([np.zeros_like(phase), phase], axis=-1)
+        return self.splits[split], phases.T[phase]
 
     def _nearest_rx(self, wanted: Complex) -> Integer:
         """Search every pair: loss at a user costs power, so the less lossy states win."""

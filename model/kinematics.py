@@ -58,13 +58,11 @@ class Kinematics:
     def try_joints(self, rotations: Real, near: Real) -> Real:
         """As `joints`, with NaN for the antennas that cannot get there."""
         aims = self._aims(rotations[..., 2], near)
-        if self.axes[0] == "azimuth":
-            aims = np.concatenate([aims, self._upright_aims(rotations, near)])
-        aimed = self.rotations(np.concatenate([aims, np.zeros_like(aims[..., :1])], axis=-1))
+        along_first_axis = rotations[:, "xyz".index(_JOINT_AXES[self.axes[0]]), 2]
+        if (np.abs(along_first_axis) > 1 - _TOLERANCE).any():
+            aims = np.concatenate([aims, self._singular_aims(rotations, near)])
         if self.has_roll:
-            rest = aimed.swapaxes(-1, -2) @ rotations
-            roll = np.arctan2(rest[..., 1, 0], rest[..., 0, 0])
-            aims = np.concatenate([aims, roll[..., None]], axis=-1)
+            aims = np.concatenate([aims, self._roll(aims, rotations)[..., None]], axis=-1)
         error = np.abs(self.rotations(aims) - rotations).max(axis=(-1, -2))
         return self._nearest(np.where(error[..., None] < 1e-6, aims, np.nan), near)
 
@@ -90,16 +88,32 @@ class Kinematics:
         first = np.where(reach < _TOLERANCE, np.clip(near[:, 0], *self.limits[0]), first)
         return np.stack([np.stack([first, second], -1), np.stack([first + np.pi, mirrored], -1)])
 
-    def _upright_aims(self, rotations: Real, near: Real) -> Real:
-        """Candidates (n,M,2) at zero elevation, where azimuth and roll share one turn."""
-        turn = np.arctan2(rotations[:, 1, 0], rotations[:, 0, 0])
-        if self.has_roll:
-            missing = (turn - near[:, 0] - near[:, 2] + np.pi) % _TURN - np.pi
-            azimuths = [near[:, 0] + missing / 2, *(turn - roll for roll in self.limits[2])]
-            azimuths += [np.full_like(turn, azimuth) for azimuth in self.limits[0]]
+    def _singular_aims(self, rotations: Real, near: Real) -> Real:
+        """Candidates (n,M,2) for a boresight along the first joint's axis.
+
+        That joint and roll then share one turn. The least travel splits it evenly, the short way
+        round or the long way, or else puts one of them on a limit.
+        """
+        if self.axes[0] == "pan":
+            sense = np.where(rotations[:, 1, 2] < 0, -1, 1)
+            second = -sense * np.pi / 2
         else:
-            azimuths = [turn]
-        return np.stack([azimuths, np.zeros_like(azimuths)], axis=-1)
+            sense = np.where(rotations[:, 2, 2] < 0, -1, 1)
+            second = (1 - sense) * np.pi / 2
+        turn = self._roll(np.stack([np.zeros_like(second), second], axis=-1), rotations)
+        firsts = [sense * turn]
+        if self.has_roll:
+            even = (near[:, 0] + sense * (turn - near[:, 2])) / 2
+            firsts = [even, even + np.pi, *(sense * (turn - roll) for roll in self.limits[2])]
+            firsts += [np.full_like(turn, first) for first in self.limits[0]]
+        return np.stack(np.broadcast_arrays(np.array(firsts), second), axis=-1)
+
+    def _roll(self, aims: Real, rotations: Real) -> Real:
+        """The roll (...,M) that is left of `rotations` after the first two joints (...,M,2)."""
+        aimed = self.rotations(np.concatenate([aims, np.zeros_like(aims[..., :1])], axis=-1))
+        rest = aimed.swapaxes(-1, -2) @ rotations
+        roll: Real = np.arctan2(rest[..., 1, 0], rest[..., 0, 0])
+        return roll
 
     def _nearest(self, candidates: Real, near: Real) -> Real:
         """Of `candidates` (n,M,A) and their whole turns, the one within limits nearest `near`."""

@@ -3,6 +3,7 @@
 Every problem is reported at once, each with its file, line, key and remedy.
 """
 
+from polarig.model.documents.conforming import conform
 from polarig.model.documents.document import Document, KeyPath, did_you_mean
 from polarig.model.documents.loading import Check, load_document, validate
 from polarig.model.documents.reading import parse_text, read_document
@@ -11,6 +12,7 @@ __all__ = [
     "Check",
     "Document",
     "KeyPath",
+    "conform",
     "did_you_mean",
     "load_document",
     "parse_text",

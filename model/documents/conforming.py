@@ -6,14 +6,20 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from polarig.model.documents.document import MAX_DEPTH, Document, KeyPath, closest, did_you_mean
+from polarig.model.documents.document import (
+    MAX_DEPTH,
+    TOO_DEEP,
+    Document,
+    KeyPath,
+    closest,
+    did_you_mean,
+)
 from polarig.model.documents.shapes import (
     Shape,
     fields_of,
     fold,
     is_model,
     shape_for,
-    shapes_of,
 )
 from polarig.model.errors import InputError
 from polarig.model.units import InUnits, parse_number
@@ -21,9 +27,9 @@ from polarig.model.units import InUnits, parse_number
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([,.])[0-9]{3}")
 
 
-def conform(document: Document, model: type[BaseModel]) -> None:
-    """Correct letter case and numbers in place, and report unknown keys and bad numbers."""
-    document.data = _Conformer(document).visit(document.data, model, ())
+def conform(document: Document, value: Any, model: type[BaseModel], path: KeyPath = ()) -> Any:
+    """The `value` at `path` with letter case and numbers corrected, and unknown keys reported."""
+    return _Conformer(document).visit(value, model, path)
 
 
 class _Conformer:
@@ -34,13 +40,13 @@ class _Conformer:
         if path in self._document.refused:
             return value
         if len(path) > MAX_DEPTH:
-            return self._refuse(path, f"nested more than {MAX_DEPTH} levels deep: flatten it")
+            return self._refuse(path, TOO_DEEP)
         shape = shape_for(annotation, value)
         if isinstance(value, dict):
             return self._mapping(dict(value), shape, path)
         if type(value) in (list, tuple):
             return self._list(value, shape, path)
-        if shape.kind is list and value is not None:  # One value may stand for a list of one.
+        if shape.kind is list and not shape.fixed_length:  # One value may stand for a list of one.
             shape = shape_for(shape.element(0), value)
             if shape.kind in (int, float) and re.fullmatch(r"[0-9.]+,[0-9., ]+", str(value)):
                 one, many = value.replace(",", ".", 1), re.sub(", *", ", ", value)
@@ -105,13 +111,8 @@ class _Conformer:
                 del mapping[key]
         for key, field in fields.items():
             # A heading whose entries are all commented out.
-            if key in mapping and mapping[key] is None and not field.is_required():
-                shapes = shapes_of(field.rebuild_annotation())
-                if (
-                    field.get_default(call_default_factory=True) in ({}, (), [])
-                    and len(shapes) == 1
-                ):
-                    del mapping[key]
+            if field.default in ({}, ()) and not path and mapping.get(key, ...) is None:
+                del mapping[key]
 
     def _scalar(self, value: Any, shape: Shape, path: KeyPath) -> Any:
         typed = self._document.spelling(path) if not isinstance(value, str) else None
@@ -122,7 +123,7 @@ class _Conformer:
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"{typed or value} is not a finite number: give the real value")
         if shape.kind is Literal and isinstance(value, str):
-            matches = [word for word in shape.words if fold(word) == fold(value)]
+            matches = [word for word in shape.arguments if fold(str(word)) == fold(value)]
             return matches[0] if len(matches) == 1 else value
         if shape.kind in (int, float) and not _has_own_reader(shape):
             return _number(value, typed, whole=shape.kind is int)

@@ -11,6 +11,7 @@ KeyPath: TypeAlias = tuple[str | int, ...]
 
 MAX_DEPTH = 32
 MAX_LISTED = 50
+TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep: flatten it"
 
 
 class Problem(NamedTuple):

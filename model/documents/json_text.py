@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 from polarig.model.documents.code_pages import code_page_problem
-from polarig.model.documents.document import MAX_DEPTH, Document, KeyPath, refusal
+from polarig.model.documents.document import MAX_DEPTH, TOO_DEEP, Document, KeyPath, refusal
 
 _GAP = re.compile(r"[\s,:]*")
 _HUGE_EXPONENT = re.compile(r"[eE]\+?[3-9][0-9]{2}|[eE]\+?[0-9]{4}")
@@ -30,7 +30,7 @@ def parse_json(text: str, source: str, *, is_unicode: bool) -> Document:
     try:
         data = json.loads(text, object_pairs_hook=mapping)
     except RecursionError:
-        raise refusal(source, None, f"nested more than {MAX_DEPTH} levels deep") from None
+        raise refusal(source, None, TOO_DEEP) from None
     except json.JSONDecodeError:
         raise
     except ValueError:

@@ -52,10 +52,10 @@ def _validate_closely(
     checks: Sequence[Check[Model]],
     prepare: Callable[[Document], None] | None,
 ) -> Model:
-    conform(document, model)
+    document.data = conform(document, document.data, model)
     if prepare:
         prepare(document)
-        conform(document, model)
+        document.data = conform(document, document.data, model)
     try:
         return model.model_validate(document.data)
     except ValidationError as error:
@@ -63,8 +63,7 @@ def _validate_closely(
     invalid = set(document.refused)
     for details in errors:
         path, message = explain(details, document.data, model)
-        if not any(path[:depth] in document.refused for depth in range(len(path) + 1)):
-            document.report(path, message)
+        _report_all(document, [(path, message)])
         invalid.add(path)
     salvage = Salvage(invalid)
     valid_parts = salvage.model(model, document.data)
@@ -77,7 +76,8 @@ def _validate_closely(
 
 def _report_all(document: Document, problems: Iterable[tuple[KeyPath, str]]) -> None:
     for path, message in problems:
-        document.report(path, message)
+        if not any(path[:depth] in document.refused for depth in range(len(path) + 1)):
+            document.report(path, message)
 
 
 def _check_kind_of_file(document: Document, model: type[BaseModel]) -> None:
@@ -87,7 +87,7 @@ def _check_kind_of_file(document: Document, model: type[BaseModel]) -> None:
     entries = document.data if isinstance(document.data, dict) else {}
     keys = {fold(str(key)): key for key in entries}
     version = entries.get(keys.get("format_version"))
-    if isinstance(version, int) and version > (newest := _newest_version(fields)) > 0:
+    if isinstance(version, int | float) and version > (newest := _newest_version(fields)) > 0:
         newer = f"version {version} is newer than this polarig reads ({newest})"
         document.report((keys["format_version"],), f"{newer}: upgrade polarig")
         raise document.error()

@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ValidationError, create_model
 
 from polarig.model.documents.document import KeyPath
-from polarig.model.documents.shapes import is_model, shape_for
+from polarig.model.documents.shapes import is_model, shape_for, shapes_of
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -57,10 +57,11 @@ class Salvage:
         shape = shape_for(field.rebuild_annotation(), value)
         if is_model(shape.kind):
             return self.model(shape.kind, value, path)
-        if shape.kind in (dict, list) and isinstance(value, shape.kind):
+        holds_sections = any(is_model(inner.kind) for inner in shapes_of(shape.element(0)))
+        if holds_sections and shape.kind in (dict, list) and isinstance(value, shape.kind):
             entry = partial(self._entry, shape.element(0), path)
             if isinstance(value, dict) and shape.arguments[:1] == (str,):
-                return {key: entry(key, item) for key, item in value.items()}
+                return {str(key): entry(key, item) for key, item in value.items()}
             if isinstance(value, list):
                 return tuple(entry(index, item) for index, item in enumerate(value))
         raise LookupError(path)

@@ -8,13 +8,21 @@ import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from polarig.model.documents.code_pages import code_page_problem
-from polarig.model.documents.document import MAX_DEPTH, Document, KeyPath, Problem, refusal
+from polarig.model.documents.document import (
+    MAX_DEPTH,
+    TOO_DEEP,
+    Document,
+    KeyPath,
+    Problem,
+    refusal,
+)
 
 MAX_VALUES = 100_000
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 # What pasting from a web page or a word processor leaves behind.
 _INVISIBLE = str.maketrans("\xa0\u2009\u202f\u3000", "    ", "\u200b\ufeff")
+_PASTED = re.compile(r"(?m)^```[a-z]*$|(?<![ \t])[ \t]+$")
 _CURLY_QUOTES = re.compile("[\u201c\u201e](.*)[\u201c\u201d]|\u2018(.*)\u2019")
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _HEXADECIMAL = re.compile(r"0x[0-9a-fA-F]{1,16}")
@@ -37,7 +45,7 @@ _USUAL_REMEDY = "check the indentation, and that each key ends in a colon and a 
 
 
 def parse_yaml(text: str, source: str, *, is_unicode: bool) -> Document:
-    text = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", text.translate(_INVISIBLE))
+    text = _PASTED.sub("", text.translate(_INVISIBLE))
     if control := yaml.reader.Reader.NON_PRINTABLE.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise refusal(source, line, f"control character {control[0]!r}: delete it")
@@ -77,7 +85,7 @@ def _check_size(text: str, source: str) -> None:
             anchors[event.anchor] = 1 + len(event.value) // 100, 0
             values += anchors[event.anchor][0]
         if deepest[-1] > MAX_DEPTH:
-            raise refusal(source, line, f"nested more than {MAX_DEPTH} levels deep: flatten it")
+            raise refusal(source, line, TOO_DEEP)
         if values > MAX_VALUES:
             limit = f"more than {MAX_VALUES} values, counting those that aliases repeat"
             raise refusal(source, line, f"too large: {limit}. Is it the right file?")
@@ -85,6 +93,8 @@ def _check_size(text: str, source: str) -> None:
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> Exception:
     cause = ", ".join(filter(None, [error.context, error.problem]))
+    if "nesting" in cause:
+        return refusal(source, None, TOO_DEEP)
     # An unclosed bracket or quote is noticed lines after it was opened.
     opened_earlier = any(word in cause for word in ("flow", "quoted", "simple key"))
     mark = (opened_earlier and error.context_mark) or error.problem_mark

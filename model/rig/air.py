@@ -3,9 +3,9 @@
 import math
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, PositiveInt, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, model_validator
 
-from polarig.model.limits import MAX_ANTENNAS, MAX_USERS
+from polarig.model.limits import MAX_ANTENNAS, MAX_DISTANCE, MAX_USERS
 from polarig.model.rig.fields import (
     Angle,
     Decibels,
@@ -19,11 +19,17 @@ from polarig.model.rig.fields import (
 )
 
 
+def _not_too_many(grid: tuple[int, int]) -> tuple[int, int]:
+    if math.prod(grid) > MAX_ANTENNAS:
+        raise ValueError(f"has {math.prod(grid)} antennas: give at most {MAX_ANTENNAS}")
+    return grid
+
+
 class ArraySpec(Section):
     """A planar `grid` (eq. 1), half a wavelength apart by default, or any list of `positions`."""
 
-    grid: tuple[PositiveInt, PositiveInt] | None = None
-    spacing: Length | None = Field(None, gt=0)
+    grid: Annotated[tuple[PositiveInt, PositiveInt], AfterValidator(_not_too_many)] | None = None
+    spacing: Length | None = Field(None, gt=0, le=MAX_DISTANCE)
     positions: tuple[Position, ...] | None = Field(None, min_length=1, max_length=MAX_ANTENNAS)
     directivity: float = Field(2, ge=0, le=50)
     max_tilt: Angle = Field(typed("36 deg"), ge=0, le=math.pi / 2)
@@ -32,8 +38,6 @@ class ArraySpec(Section):
     def _one_layout(self) -> Self:
         if (self.grid is None) == (self.positions is None):
             raise ValueError("give either grid or positions")
-        if self.count > MAX_ANTENNAS:
-            raise ValueError(f"grid has {self.count} antennas: give at most {MAX_ANTENNAS}")
         if self.spacing and self.positions:
             raise ValueError("spacing goes with grid: remove it")
         return self

@@ -3,27 +3,36 @@
 Each check reads as little as it can, so that it still runs when other keys are wrong.
 """
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
+from importlib.metadata import entry_points
 from typing import NamedTuple
 
 import numpy as np
 
+from polarig.model import command_sets
 from polarig.model.decibels import to_dbm
 from polarig.model.documents import Check, KeyPath, did_you_mean
+from polarig.model.limits import MAX_STEPS
 from polarig.model.rig.fields import Channel, as_runs
 from polarig.model.rig.rf import SwitchedSounderSpec
 from polarig.model.rig.spec import SDR, RigSpec
 
 Problems = Iterator[tuple[KeyPath, str]]
 
+_PROTOCOLS = ("dynamixel", "feetech", "text")
+_DRIVER_GROUP = "polarig.buses"
+SOUNDER_INSTRUMENTS = ("vna", "generator", "sensor")
+
 _SERVOS = ("gimbals", "servos")
 _PER_ANTENNA = [("feeds", "splitter", key) for key in ("h", "v", "channels")]
 _PER_ANTENNA += [("feeds", "shifters", arm) for arm in "hv"]
 _PER_USER = [("combiners", "shifters", arm) for arm in "hv"]
 _SWITCHES = [("sounder", "antenna_switch"), ("sounder", "user_switch")]
-_WHOLE_INSTRUMENTS = [("sounder", key) for key in ("vna", "generator", "sensor")]
+_RF_CHANNELS = (*_PER_ANTENNA, *_PER_USER, *_SWITCHES)
+_HIGHEST_ID = {"dynamixel": 252, "feetech": 253}
 _NAME = re.compile(r"[^\s/]([^/]{0,62}[^\s/])?")
 _PLACEHOLDER = re.compile(r"<[^<>]*>")
 
@@ -53,7 +62,7 @@ def _counted(count: int, noun: str) -> str:
 
 def _servo_count(rig: RigSpec) -> Problems:
     antennas, axes = rig.array.count, len(rig.gimbals.kind.split("-"))
-    if (count := len(rig.gimbals.servos)) != antennas * axes:
+    if antennas and (count := len(rig.gimbals.servos)) != antennas * axes:
         needed = f"{antennas * axes}, for {_counted(antennas, 'antenna')} with {axes} axes"
         yield _SERVOS, f"lists {_counted(count, 'servo')}: give {needed}"
 
@@ -61,7 +70,7 @@ def _servo_count(rig: RigSpec) -> Problems:
 def _channel_counts(rig: RigSpec, paths: Iterable[tuple[str, ...]], owner: str) -> Problems:
     needed = rig.array.count if owner == "antenna" else rig.users.count
     for path, channels in _wiring(rig, paths):
-        if len(channels) != needed:
+        if needed and len(channels) != needed:
             yield (
                 path,
                 f"lists {_counted(len(channels), 'channel')}: give {needed}, one per {owner}",
@@ -95,9 +104,54 @@ def _unknown_devices(rig: RigSpec, paths: Iterable[tuple[str, ...]], section: st
 
 
 def _sounder_instruments(rig: RigSpec) -> Problems:
-    for path in _WHOLE_INSTRUMENTS:
+    for path in (("sounder", key) for key in SOUNDER_INSTRUMENTS):
         if isinstance(name := _at(rig, path), str) and name not in rig.instruments:
             yield path, _unknown(name, rig.instruments, "instruments")
+
+
+def _instrument_abilities(rig: RigSpec) -> Problems:
+    unnamed = [*_unknown_devices(rig, _RF_CHANNELS, "instruments"), *_sounder_instruments(rig)]
+    reported = {path for path, _ in unnamed}
+    yield from (problem for problem in command_sets.problems(rig) if problem[0] not in reported)
+
+
+def _protocols(rig: RigSpec) -> Problems:
+    for name in rig.buses:
+        protocol = getattr(rig.buses[name], "protocol", None)
+        if protocol is not None and protocol not in _PROTOCOLS:
+            installed = entry_points(group=_DRIVER_GROUP).names
+            if protocol not in (known := [*_PROTOCOLS, *map(str.lower, sorted(installed))]):
+                remedy = did_you_mean(protocol, known)
+                yield ("buses", name, "protocol"), f"no driver for {protocol[:60]!r}: {remedy}"
+        if protocol in _HIGHEST_ID and getattr(rig.buses[name], "text", None):
+            yield ("buses", name, "text"), "goes with `protocol: text`: set that, or remove this"
+
+
+def _servo_ids(rig: RigSpec) -> Problems:
+    for name in rig.buses:
+        highest = _HIGHEST_ID.get(getattr(rig.buses[name], "protocol", ""), math.inf)
+        servos = [servo for servo in rig.gimbals.servos if servo.device == name]
+        if beyond := as_runs(servo for servo in servos if servo.number > highest):
+            yield _SERVOS, f"{', '.join(beyond[:10])} is not a servo ID: use 0 to {highest}"
+
+
+def _voltage_range(rig: RigSpec) -> Problems:
+    if not 0 <= rig.gimbals.voltage[0] < rig.gimbals.voltage[1]:
+        yield ("gimbals", "voltage"), "not a range: give [lowest, highest]"
+
+
+def _attenuator_steps(rig: RigSpec) -> Problems:
+    splitter = rig.feeds.splitter
+    if (
+        splitter
+        and splitter.kind == "attenuators"
+        and not 1 <= splitter.range / splitter.step <= MAX_STEPS
+    ):
+        steps = f"range holds {splitter.range / splitter.step:.6g} steps"
+        yield (
+            ("feeds", "splitter", "step"),
+            f"{steps}: choose them so that it holds 1 to {MAX_STEPS}",
+        )
 
 
 def _mounted_servos(rig: RigSpec) -> Problems:
@@ -174,13 +228,12 @@ def _antenna_places(rig: RigSpec) -> Problems:
 
 
 def _probe_places(rig: RigSpec) -> Problems:
-    for index, probe in enumerate(rig.probes):
+    for index, probe in enumerate(rig.probes if rig.array.count else ()):
         if np.linalg.norm(rig.antenna_positions - probe.position, axis=1).min() < rig.wavelength:
             remedy = "give its place in the array frame, in the far field"
             yield ("probes", index, "position"), f"within a wavelength of an antenna: {remedy}"
 
 
-_RF_CHANNELS = (*_PER_ANTENNA, *_PER_USER, *_SWITCHES)
 CHECKS: tuple[Check[RigSpec], ...] = (
     _servo_count,
     partial(_channel_counts, paths=_PER_ANTENNA, owner="antenna"),
@@ -190,6 +243,11 @@ CHECKS: tuple[Check[RigSpec], ...] = (
     partial(_unknown_devices, paths=[_SERVOS], section="buses"),
     partial(_unknown_devices, paths=_RF_CHANNELS, section="instruments"),
     _sounder_instruments,
+    _instrument_abilities,
+    _protocols,
+    _servo_ids,
+    _voltage_range,
+    _attenuator_steps,
     _mounted_servos,
     _device_names,
     _device_addresses,

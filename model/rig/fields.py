@@ -10,11 +10,12 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     PlainSerializer,
     PlainValidator,
 )
 
-from polarig.model.limits import MAX_CHANNELS
+from polarig.model.limits import MAX_CHANNELS, MAX_DISTANCE
 from polarig.model.units import Dimension, InUnits, format_quantity, parse_quantity
 
 
@@ -58,11 +59,12 @@ Temperature = Annotated[
     float, _reads("temperature"), _writes("temperature"), InUnits("temperature")
 ]
 Voltage = Annotated[float, _reads("voltage"), _writes("voltage"), InUnits("voltage")]
-Position = tuple[Length, Length, Length]
+Coordinate = Annotated[Length, Field(ge=-MAX_DISTANCE, le=MAX_DISTANCE)]
+Position = tuple[Coordinate, Coordinate, Coordinate]
 
 
 def _one_line(name: str) -> str:
-    if not 0 < len(name) <= 200 or not name.isprintable():
+    if not re.fullmatch(r"[^\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]{1,200}", name):
         raise ValueError("not a name: give 1 to 200 printable characters, on one line")
     return name
 

@@ -1,5 +1,6 @@
 """Reading and writing rig files."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -77,6 +78,12 @@ class _Dumper(yaml.SafeDumper):
 
     def increase_indent(self, flow: bool = False, indentless: bool = False) -> None:
         super().increase_indent(flow, indentless=False)
+
+
+# YAML 1.1 takes 1e3 and 089 for text, and would write them without the quotes that keep them so.
+_Dumper.add_implicit_resolver(  # type: ignore[no-untyped-call]
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?$"), list("-+.0123456789")
+)
 
 
 def _as_yaml(key: str, value: Any) -> str:

@@ -5,23 +5,31 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from polarig.model.documents import Document, read_document
+from polarig.model.command_sets import CommandSet, shipped_types
+from polarig.model.documents import Document, conform, read_document
 from polarig.model.errors import InputError
 from polarig.model.geometry import SPEED_OF_LIGHT
+from polarig.model.rig.checks import SOUNDER_INSTRUMENTS
 from polarig.model.units import format_quantity, parse_quantity, parse_wavelengths
 
 MAX_RIG_BYTES = 4_000_000
 MAX_INCLUDED_FILES = 32
 
-_NAME_INSTRUMENTS = ("vna", "generator", "sensor")
 _CHANNEL_SECTIONS = {"gimbals": "buses"} | dict.fromkeys(
     ("feeds", "combiners", "sounder"), "instruments"
 )
 
 
+class _Definition(CommandSet):
+    """The keys of a lab's own command set."""
+
+    extends: str | None = None
+
+
 def resolve(document: Document, folder: Path) -> None:
     """Make the data stand alone. They are not validated yet, so anything may be anywhere."""
     _inline_command_sets(document, folder)
+    _respell_command_sets(document)
     _anchor_ports(document.data, folder)
     _spacing_in_metres(document.data)
     _respell_keywords(document)
@@ -87,24 +95,38 @@ def _respelt(word: Any, known: Iterable[Any]) -> Any:
     return matches[0] if len(matches) == 1 else word
 
 
+def _respell_command_sets(document: Document) -> None:
+    sets = _section(document.data, "command_sets")
+    for name, definition in sets.items():
+        if isinstance(definition, dict):
+            sets[name] = conform(document, definition, _Definition, ("command_sets", name))
+            _respell(sets[name], "extends", shipped_types())
+    for instrument in _entries(document.data, "instruments"):
+        _respell(instrument, "type", [*sets, *shipped_types()])
+
+
+def _respell(section: dict[Any, Any], key: str, known: Iterable[Any]) -> None:
+    if key in section:
+        section[key] = _respelt(section[key], known)
+
+
 def _respell_keywords(document: Document) -> None:
     data = document.data
     limits = _section(data, "gimbals", "limits")
-    for axis in [axis for axis in limits if str(axis).lower() not in map(str, limits)]:
-        if axis.lower() not in limits:
+    for axis in list(limits):
+        if isinstance(axis, str) and axis.lower() not in limits:
             document.rename(("gimbals", "limits"), limits, axis, axis.lower())
     for bus in _entries(data, "buses"):
-        if "protocol" in bus:
-            bus["protocol"] = _respelt(bus["protocol"], ("dynamixel", "feetech", "text"))
+        if isinstance(bus.get("protocol"), str):
+            bus["protocol"] = bus["protocol"].lower()
 
 
 def _respell_devices(data: Any) -> None:
     for section, devices in _CHANNEL_SECTIONS.items():
         if section in data:
             data[section] = _with_devices(data[section], _section(data, devices))
-    sounder = _section(data, "sounder")
-    for key in sounder.keys() & _NAME_INSTRUMENTS:
-        sounder[key] = _respelt(sounder[key], _section(data, "instruments"))
+    for key in SOUNDER_INSTRUMENTS:
+        _respell(_section(data, "sounder"), key, _section(data, "instruments"))
 
 
 def _with_devices(value: Any, devices: Iterable[Any]) -> Any:

@@ -1,7 +1,7 @@
 """A whole rig, as its file describes it."""
 
 from collections.abc import Mapping
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -35,6 +35,7 @@ class RigSpec(Section):
     probes: tuple[ProbeSpec, ...] = Field((), max_length=MAX_PROBES)
     buses: dict[str, BusSpec]
     gimbals: GimbalsSpec
+    command_sets: dict[str, dict[str, Any]] = typed({})
     instruments: dict[str, InstrumentSpec] = typed({})
     feeds: FeedsSpec = typed({})
     combiners: CombinersSpec = typed({})
