@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Final
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -27,7 +27,7 @@ _SCHEME_STYLES = {
     "boresight": ("Boresight only", "#009E73", "^"),
     "fixed": ("Fixed", "#555555", "D"),
 }
-_LINES: Final = ("-", "--")
+_LINES: tuple[Literal["-", "--"], ...] = ("-", "--")
 _PANELS_ACROSS = 3
 _WIDEST_BAND_DB = 6.0
 

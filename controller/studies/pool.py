@@ -40,10 +40,13 @@ def run_locally(trials: Sequence[Trial], workers: int, keep: Callable[[Outcome],
     # Windows can only spawn, and a fork would copy the locks that other threads hold.
     context = multiprocessing.get_context("spawn")
     lifeline, held_end = context.Pipe(duplex=False)
+    bystanders = set(multiprocessing.active_children())
+    started = set()
     pool = ProcessPoolExecutor(workers, context, _start_worker, (lifeline,))
     try:
         with _inheritance_for_workers():
             futures = [pool.submit(run_trial, trial) for trial in trials[:workers]]
+            started = set(multiprocessing.active_children()) - bystanders
         futures += [pool.submit(run_trial, trial) for trial in trials[workers:]]
         for future in as_completed(futures):
             keep(future.result())
@@ -52,6 +55,9 @@ def run_locally(trials: Sequence[Trial], workers: int, keep: Callable[[Outcome],
             "a worker process died, perhaps for lack of memory: try fewer workers"
         ) from error
     finally:
+        # A trial can take minutes, and one that is cut short simply runs again.
+        for process in started:
+            process.terminate()
         held_end.close()
         pool.shutdown(cancel_futures=True)
         lifeline.close()
@@ -82,7 +88,7 @@ def _start_worker(lifeline: Any) -> None:
 
 
 def _exit_when_closed(lifeline: Any) -> None:
-    """The parent's end closes when it finishes, is interrupted or is killed: none outlives it."""
+    """The parent's end closes even when it is killed outright, so no worker outlives it."""
     with suppress(EOFError, OSError):
         lifeline.recv_bytes()
     os._exit(0)

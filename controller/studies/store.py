@@ -26,7 +26,7 @@ class Store:
         self.outcomes = {(found.case, found.draw): found for found in _read(path)}
 
     def add(self, outcome: Outcome) -> None:
-        line = json.dumps(asdict(outcome), allow_nan=False) + "\n"
+        line = _as_json(asdict(outcome)) + "\n"
         try:
             with self._path.open("ab") as file:
                 file.write(line.encode())
@@ -50,10 +50,15 @@ def open_store(folder: Path, study: Mapping[str, Any]) -> Iterator[Store]:
     except OSError as error:
         raise InputError(f"cannot keep a study in {folder}: {error.strerror}") from error
     try:
-        _claim(folder / _MANIFEST, json.dumps({"format_version": FORMAT_VERSION, **study}))
+        _claim(folder / _MANIFEST, _as_json({"format_version": FORMAT_VERSION, **study}))
         yield Store(folder / _TRIALS)
     finally:
         lock.release()
+
+
+def _as_json(record: Mapping[str, Any]) -> str:
+    # An axis may come from numpy, whose integers json does not know.
+    return json.dumps(record, allow_nan=False, default=lambda number: number.item())
 
 
 def _claim(path: Path, manifest: str) -> None:

@@ -76,6 +76,13 @@ def test_a_users_own_scenes_are_the_draws(tmp_path, unplotted):
         run_sweep(FIXED, tmp_path, scenes=[load_scene(RAY_TRACED["los"])])
 
 
+def test_an_axis_may_be_a_numpy_array(tmp_path, unplotted, solved_trials):
+    sweep = Sweep({"users": np.arange(1, 3)}, FIXED.base)
+    for _ in range(2):
+        run_sweep(sweep, tmp_path, draws=1, execution=HERE)
+    assert len(solved_trials) == 2
+
+
 def test_values_take_units():
     axes, constants = parse_grid(["max-tilt=0, 1rad,90 deg", "array=4x2,8X8"], ["noise=-70dBm"])
     assert axes == {"max_tilt": pytest.approx((0, 1, math.pi / 2)), "array": ((4, 2), (8, 8))}

@@ -28,17 +28,24 @@ def sweep(
         typer.Option("--set", metavar="NAME=VALUE", help="A value in place of Table I's."),
     ] = None,
     scheme: Annotated[
-        list[Scheme] | None, typer.Option(help="Repeat it for several (default: all four).")
+        list[Scheme] | None,
+        typer.Option(
+            metavar="NAME",
+            help="joint, rotation, boresight or fixed. Repeat it for several (default: all).",
+        ),
     ] = None,
     method: Annotated[
-        list[Method] | None, typer.Option(help="Repeat it for both (default: direct).")
+        list[Method] | None,
+        typer.Option(metavar="NAME", help="direct (the default) or ao. Repeat it for both."),
     ] = None,
     draws: Annotated[
         int | None, typer.Option(min=1, help="Random layouts for each point (default 20).")
     ] = None,
     scene: Annotated[
         list[Path] | None,
-        typer.Option(help="A scene file in place of random layouts. Repeat it: each is one draw."),
+        typer.Option(
+            metavar="SCENE.npz", help="In place of random layouts. Repeat it: each is one draw."
+        ),
     ] = None,
     effort: study.EffortOption = study.Effort.NORMAL,
     exact_beamformer: study.Beamformer = True,
@@ -49,8 +56,8 @@ def sweep(
 ) -> None:
     """Plot the least power against parameters of your choice, over many draws.
 
-    The parameters are rate, directivity, max-tilt, noise, array (as in 4x2), users, scatterers,
-    scattering-loss, co-polar and frequency.
+    The parameters are rate, directivity, max-tilt, noise, array (as in 4x2),
+    users, scatterers, scattering-loss, co-polar and frequency.
     """
     with reporting_errors(as_json), showing_progress() as progress:
         from polarig.controller.studies import Case, Execution, Sweep, run_sweep

@@ -9,6 +9,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.hstack import hstack
+from cvxpy.atoms.affine.imag import imag
+from cvxpy.atoms.affine.real import real
+from cvxpy.atoms.affine.vec import vec
 
 from polarig.controller.solvers.ao.power_control import with_least_powers
 from polarig.model.arrays import Complex, Real
@@ -21,6 +25,7 @@ _RANK_TOLERANCE = 1e-4
 _LARGEST = 1024  # M K
 _SCS_OPTIONS = {"eps_abs": 1e-5, "eps_rel": 1e-5, "max_iters": 3000}
 _SCS_SOLVED, _SCS_INTERRUPTED = 1, -5
+_REMEDY = "use the exact beamformer, or the direct method"
 
 
 class SemidefiniteBeamformer:
@@ -35,20 +40,18 @@ class SemidefiniteBeamformer:
         if antennas * users > _LARGEST:
             raise InputError(
                 f"{antennas} antennas and {users} users are too many for the paper's semidefinite "
-                "program: use its exact beamformer, or the direct method"
+                f"program: {_REMEDY}"
             )
         self._targets, self._noise = targets, noise
         # CVXPY mishandles a Hermitian matrix of one entry, which is real anyway.
         self._matrices = [
             cp.Variable((antennas, antennas), hermitian=antennas > 1) for _ in targets
         ]
-        entries = cp.hstack(
+        entries = hstack(
             [
-                cp.vec(part, order="C")
+                vec(part, order="C")
                 for matrix in self._matrices
-                for part in (
-                    (cp.real(matrix), cp.imag(matrix)) if antennas > 1 else (matrix, 0 * matrix)
-                )
+                for part in ((real(matrix), imag(matrix)) if antennas > 1 else (matrix, 0 * matrix))
             ]
         )
         self._objective = cp.Parameter(entries.size)
@@ -127,9 +130,11 @@ class SemidefiniteBeamformer:
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 program.solve(solver=cp.CLARABEL, ignore_dpp=True)
         except cp.SolverError as error:
-            raise UnreachableError("no solver could finish the semidefinite program") from error
+            raise UnreachableError(
+                f"no solver could finish the semidefinite program: {_REMEDY}"
+            ) from error
         if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            raise UnreachableError(f"the semidefinite program is {program.status}")
+            raise UnreachableError(f"the semidefinite program is {program.status}: {_REMEDY}")
 
 
 def _likely_levels(whitened: Complex, targets: Real) -> tuple[Real, Real]:
