@@ -56,8 +56,7 @@ def optimum(bench: Bench, result: RunResult) -> float:
     gains = link_gains(channel(rotations), reached.tx_polarization, reached.rx_polarization)
     powers = [least_power(gains, problem.targets, problem.noise).power]
     starts = [reached, solve_on_codes(problem, feeds, effort="thorough")[0].configuration]
-    if not capability.has_fine_codes:
-        problem = replace(problem, freedom=replace(problem.freedom, tx="fixed", rx="fixed"))
+    problem = capability.continuous_part(problem)
     for start in starts:
         with suppress(UnreachableError):
             powers.append(polish(problem, channel, start, bench.flaws.alignment.mount).power)

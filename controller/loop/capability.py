@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from polarig.controller.solvers import SCHEMES, Freedom
+from polarig.controller.solvers import SCHEMES, Freedom, Problem
 from polarig.controller.solvers.problem import fixed_array
 from polarig.model.arrays import Complex, Real
 from polarig.model.configuration import Configuration
@@ -73,6 +73,12 @@ class Capability:
             self.feeds.rx_polarization(codes),
             np.zeros((self.rig.array.count, self.rig.users.count), complex),
         )
+
+    def continuous_part(self, problem: Problem) -> Problem:
+        """`problem` with the polarizations held, unless the codes are fine enough to follow."""
+        if self.has_fine_codes:
+            return problem
+        return replace(problem, freedom=replace(problem.freedom, tx="fixed", rx="fixed"))
 
     def _everywhere(self, candidate: int) -> tuple[Complex, Complex]:
         state = _CANDIDATES[candidate]

@@ -8,7 +8,7 @@ import numpy as np
 from polarig.controller.loop.capability import Capability
 from polarig.controller.loop.drift import reference_visits, unexplained_change
 from polarig.controller.loop.poses import joints_toward, survey_rotations
-from polarig.controller.loop.silence import check_against, check_against_peers
+from polarig.controller.loop.silence import check_against, check_against_peers, require_users_heard
 from polarig.controller.loop.soundings import HOME, merged
 from polarig.controller.loop.survey import Survey
 from polarig.model.arrays import Real
@@ -36,8 +36,8 @@ class Exploration:
     def begin(self) -> None:
         """Go home, learn the noise, and check any readings that an earlier sitting left."""
         survey = self._survey
-        earlier = merged(survey.at(HOME))
         survey.go(HOME, self.tour[HOME])
+        earlier = merged(survey.at(HOME))
         survey.measure_noise(self._states[0])
         self._read_reference()
         if earlier:
@@ -60,7 +60,9 @@ class Exploration:
                 self._revisit_home()
                 referenced = survey.now
         progress("Sounding", len(self.tour), len(self.tour))
-        check_against_peers(survey, merged(s for s in survey.soundings if s.purpose == "survey"))
+        whole = merged(each for each in survey.soundings if each.purpose == "survey")
+        require_users_heard(survey, whole)
+        check_against_peers(survey, whole)
 
     def _read_reference(self) -> None:
         self._survey.read("reference", self._states[0], self._survey.seconds_for(SURVEY_SNR))
@@ -71,7 +73,6 @@ class Exploration:
         self._read_reference()
         visits = reference_visits(survey.soundings)
         check_against(survey, visits[-1:], [visits[0].values])
-        visits = reference_visits(survey.soundings)
         change = unexplained_change(visits[:1], visits[-1:], survey.noise_density)
         if (change > _CHANGED).any():
             self._warn(

@@ -5,19 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from polarig.controller.loop.precoding import Estimate, beamformers_for
-from polarig.controller.loop.silence import check_against
+from polarig.controller.loop.silence import check_against, require_users_heard
 from polarig.controller.loop.soundings import Purpose, Sounding, variances
 from polarig.controller.loop.survey import Survey
 from polarig.model.arrays import Complex, Real
 from polarig.model.decibels import from_db
-from polarig.model.errors import UnreachableError
 from polarig.model.feeds import Codes
 
 _PROOF_SPREAD, _BASELINE_SPREAD = 2e-3, 2e-2
 """The relative standard deviation of each SINR that averaging aims for: 0.01 dB and 0.1 dB."""
 _LONGEST_READING = 2.0
-_DETECTION = 3.0
-"""The mean SNR of a user's links below which they cannot be told from noise."""
 _ATTEMPTS = 4
 
 
@@ -71,23 +68,13 @@ class Prover:
                 look.seconds * shortfall[:, None], np.maximum(longest, look.seconds)
             )
             look = survey.read_there_and_back(purpose, self._codes, seconds)
-        self._require_signal(look)
+        require_users_heard(survey, [look])
         return look
-
-    def _require_signal(self, sounding: Sounding) -> None:
-        estimate = self._estimate(sounding)
-        power, noise = np.sum(np.abs(estimate.gains) ** 2, axis=1), estimate.variance.sum(axis=1)
-        if (lost := np.flatnonzero(power < _DETECTION * noise)).size:
-            names = ", ".join(self._survey.rig.spec.user_names[k] for k in lost)
-            raise UnreachableError(
-                f"no signal from {names} rises above the sounder's noise: check the cable and "
-                "the receive switch, or raise the sounder's level"
-            )
 
     def _estimate(self, sounding: Sounding) -> Estimate:
         survey = self._survey
         variance = variances(sounding.seconds, survey.noise_density)
-        return Estimate(sounding.values * ~survey.dropped, variance, survey.rig.spec.noise)
+        return Estimate(sounding.values, variance, survey.rig.spec.noise)
 
     def _beamformers(self, gains: Complex, targets: Real) -> Complex:
         return beamformers_for(gains, self._tx_polarization, targets, self._survey.rig.spec.noise)

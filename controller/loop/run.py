@@ -9,10 +9,12 @@ from polarig.calibration import Calibration
 from polarig.controller.loop.capability import Capability
 from polarig.controller.loop.choosing import Chooser
 from polarig.controller.loop.exploring import Exploration, Progress
+from polarig.controller.loop.planning import Planner
 from polarig.controller.loop.proving import Prover
 from polarig.controller.loop.result import Request, RunResult
 from polarig.controller.loop.survey import Survey
 from polarig.controller.record.journal import Journal
+from polarig.controller.solvers.reasons import why_crowded
 from polarig.drivers.rig import Rig
 from polarig.model.channel import link_gains, radiated_power, rates_of, sinrs
 from polarig.model.configuration import Configuration
@@ -62,6 +64,8 @@ def run_loop(
 ) -> RunResult:
     """Find, set and prove the least power. `absent` is why some servos were left unconnected."""
     require_phase(rig.spec)
+    if reason := why_crowded(request.targets, rig.spec.array.count):
+        raise UnreachableError(reason)
     warnings = _calibration_warnings(knowledge)
     survey = Survey(rig, journal, request.on_fault, warnings.append, absent)
     capability = Capability(rig.spec, knowledge.feeds, request.scheme)
@@ -73,7 +77,8 @@ def run_loop(
         fixed_power = _fixed_power(survey, capability, request)
         exploration.complete(progress)
 
-        chooser = Chooser(survey, capability, knowledge.elements, request)
+        planner = Planner(capability, knowledge.elements, request, rig.context.checkpoint)
+        chooser = Chooser(survey, capability, planner)
         choice = chooser.choose(progress, toured=len(exploration.tour) > 1)
 
         progress("Verifying", 0, 1)
@@ -84,7 +89,7 @@ def run_loop(
         progress("Verifying", 1, 1)
 
     rotations = rig.gimbals.rotations()
-    predicted = link_gains(chooser.channel.port_channels(rotations), tx, rx)
+    predicted = link_gains(planner.channel.port_channels(rotations), tx, rx)
     return RunResult(
         status="ok" if (proof.assured >= targets).all() else "not_met",
         request=request,
@@ -99,9 +104,9 @@ def run_loop(
         rig_seconds=survey.now,
         calibrated=bool(knowledge.calibrated),
         simulated=rig.simulated,
-        channel=replace(chooser.scene_fit, residual=chooser.channel.residual),
+        channel=replace(planner.plain, residual=planner.channel.residual),
         rounds=tuple(chooser.rounds),
-        convergence=chooser.convergence,
+        convergence=planner.convergence,
         dropped=tuple(np.flatnonzero(survey.dropped).tolist()),
         frozen=tuple(np.flatnonzero(rig.gimbals.frozen & ~survey.dropped).tolist()),
         warnings=tuple(dict.fromkeys(warnings)),

@@ -1,4 +1,4 @@
-"""Notices an antenna that has stopped radiating."""
+"""Notices an antenna that radiates nothing, or a user that hears nothing."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from polarig.controller.loop.soundings import Sounding, variances
 from polarig.controller.loop.survey import Survey
-from polarig.model.arrays import Complex, Real
-from polarig.model.errors import AntennaError
+from polarig.model.arrays import Complex, Integer, Real
+from polarig.model.errors import AntennaError, UnreachableError
 
 _FEWEST_READINGS = 4
 """With fewer, a fade could pass for a fault."""
@@ -28,19 +28,42 @@ def check_against_peers(survey: Survey, soundings: Sequence[Sounding]) -> None:
         _judge(survey, soundings, np.full_like(heard, np.median(heard[~survey.dropped])))
 
 
+def require_users_heard(survey: Survey, soundings: Sequence[Sounding]) -> None:
+    """A fit to noise alone would promise a rate that no power delivers."""
+    ratios = _ratios(survey, soundings, [each.values for each in soundings])
+    counts = np.maximum(np.count_nonzero(ratios, axis=(0, 2)), 1)
+    if (lost := np.flatnonzero(ratios.sum(axis=(0, 2)) / counts < _noise_alone(counts))).size:
+        names = ", ".join(survey.rig.spec.user_names[k] for k in lost)
+        raise UnreachableError(
+            f"no signal from {names} rises above the sounder's noise: check the cable and the "
+            "receive switch, or raise the sounder's level"
+        )
+
+
+def _noise_alone(counts: Integer) -> Real:
+    """A mean SNR that this many readings of pure noise all but never reach."""
+    return 1.5 + 8 / np.sqrt(np.maximum(counts, 1))
+
+
+def _ratios(survey: Survey, soundings: Sequence[Sounding], gains: Sequence[Complex]) -> Real:
+    """The SNR (n,K,M) that `gains` would have in each reading; zero where there was none."""
+    noise = np.array([variances(each.seconds, survey.noise_density) for each in soundings])
+    ratios: Real = np.abs(gains) ** 2 / np.where(noise > 0, noise, np.inf)
+    return ratios
+
+
 def _snr(survey: Survey, soundings: Sequence[Sounding], gains: Sequence[Complex]) -> Real:
     """The mean SNR (M,) that `gains` would have in each antenna's readings."""
-    noise = np.array([variances(each.seconds, survey.noise_density) for each in soundings])
-    ratios = np.abs(gains) ** 2 / np.where(noise > 0, noise, np.inf)
-    snr: Real = ratios.sum(axis=(0, 1)) / np.maximum(np.count_nonzero(noise, axis=(0, 1)), 1)
+    counts = np.count_nonzero([each.seconds for each in soundings], axis=(0, 1))
+    snr: Real = _ratios(survey, soundings, gains).sum(axis=(0, 1)) / np.maximum(counts, 1)
     return snr
 
 
 def _judge(survey: Survey, soundings: Sequence[Sounding], expected: Real) -> None:
     heard = _snr(survey, soundings, [each.values for each in soundings])
     counts = np.count_nonzero([each.seconds for each in soundings], axis=(0, 1))
-    noise_alone = 1.5 + 8 / np.sqrt(np.maximum(counts, 1))
-    silent = (heard < np.maximum(noise_alone, _LEAKAGE * expected)) & (expected > _CLEARLY_HEARD)
+    floor = np.maximum(_noise_alone(counts), _LEAKAGE * expected)
+    silent = (heard < floor) & (expected > _CLEARLY_HEARD)
     if antennas := tuple(np.flatnonzero(silent & (counts > 0)).tolist()):
         numbers = ", ".join(str(antenna + 1) for antenna in antennas)
         message = f"antenna {numbers} radiates nothing: check its cables, feed and switch port"

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
-from polarig.model.arrays import Complex, Real
+from polarig.model.arrays import Complex, Mask, Real
 from polarig.model.feeds import Codes, FeedModel
 
 Purpose = Literal["reference", "check", "survey", "fixed", "estimate", "verify"]
@@ -30,6 +30,10 @@ class Sounding:
     values: Complex
     seconds: Real
     times: Real
+
+    def without(self, antennas: Mask) -> Self:
+        """As if the marked antennas (M,) had not been read."""
+        return replace(self, values=self.values * ~antennas, seconds=self.seconds * ~antennas)
 
 
 def averaged(soundings: Sequence[Sounding]) -> Sounding:

@@ -1,7 +1,6 @@
 """Takes a run's soundings: moves, averages each link as its SNR needs, and keeps every reading."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -66,7 +65,7 @@ class Survey:
     def soundings(self) -> list[Sounding]:
         """All confirmed soundings, less what a faulty antenna gave before its fault."""
         return [
-            replace(each, seconds=each.seconds * (~self.dropped & (index >= self._valid_from)))
+            each.without(self.dropped | (index < self._valid_from))
             for index, each in enumerate(self._soundings)
         ]
 
@@ -95,10 +94,8 @@ class Survey:
 
     def read_there_and_back(self, purpose: Purpose, codes: Codes, seconds: Real) -> Sounding:
         """Two passes in opposite orders: a steady drift then turns all links alike."""
-        both = averaged([self.read(purpose, codes, seconds / 2, back) for back in (False, True)])
-        return replace(
-            both, values=both.values * ~self.dropped, seconds=both.seconds * ~self.dropped
-        )
+        passes = [self.read(purpose, codes, seconds / 2, back) for back in (False, True)]
+        return averaged(passes).without(self.dropped)
 
     def measure_noise(self, codes: Codes) -> None:
         """Repeat the quickest reading until its scatter is known."""

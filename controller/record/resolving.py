@@ -1,0 +1,101 @@
+"""Solves a recorded run again, for other rates or another scheme, without the rig."""
+
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from polarig.controller.loop.capability import Capability
+from polarig.controller.loop.planning import Planner, Reach
+from polarig.controller.loop.poses import joints_toward
+from polarig.controller.loop.precoding import beamformers_for
+from polarig.controller.loop.result import Request
+from polarig.controller.loop.run import Knowledge
+from polarig.controller.loop.soundings import Sounding, estimate_noise_density
+from polarig.controller.record.folder import READINGS, RunFolder
+from polarig.controller.record.journal import read_journal
+from polarig.drivers.context import Context
+from polarig.drivers.motion import Gimbals
+from polarig.model.arrays import Mask, Real
+from polarig.model.channel import link_gains, rates_of, sinrs
+from polarig.model.configuration import Configuration
+from polarig.model.decibels import to_dbm
+from polarig.model.errors import InputError
+from polarig.model.geometry import home_rotations
+
+_FEWEST_POSES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A setting with the `rates` (K,) that the learned channel promises. Nothing proved them."""
+
+    configuration: Configuration
+    rates: Real
+    simulated: bool
+    warnings: tuple[str, ...]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "status": "predicted",
+            "power_dbm": to_dbm(self.configuration.power),
+            "rates": self.rates.tolist(),
+            "simulated": self.simulated,
+            "warnings": list(self.warnings),
+        }
+
+
+def resolve(folder: RunFolder, request: Request) -> Prediction:
+    """Antennas that the run dropped or froze stay so."""
+    rig, calibration = folder.rig, folder.calibration
+    knowledge = Knowledge.of(rig, calibration)
+    capability = Capability(rig, knowledge.feeds, request.scheme)
+    turning = capability.freedom.rotation != "fixed" and rig.array.max_tilt > 0
+    soundings = _soundings(folder, _FEWEST_POSES if turning else 1)
+    dropped, frozen = (_listed(folder, key) for key in ("dropped_antennas", "frozen_antennas"))
+    first_visit = list(takewhile(lambda each: each.purpose == "reference", soundings))
+
+    planner = Planner(capability, knowledge.elements, request)
+    planner.fit([each.without(dropped) for each in soundings], estimate_noise_density(first_visit))
+    gimbals = Gimbals(rig, Context(), calibration.alignment(rig) if calibration else None)
+    home = np.zeros((rig.array.count, len(gimbals.kinematics.axes)))
+
+    def reached(wanted: Real) -> Real:
+        joints = joints_toward(gimbals, wanted, home, spare_roll=False)
+        rotations = gimbals.alignment.mount @ gimbals.kinematics.rotations(joints)
+        return np.where((dropped | frozen)[:, None, None], soundings[-1].rotations, rotations)
+
+    reach = replace(
+        Reach.of(gimbals), rotations=reached(home_rotations(len(home))), frozen=dropped | frozen
+    )
+    proposal = planner.propose(reach)
+    rotations = reached(proposal.rotations)
+    ports = planner.channel.port_channels(rotations)
+    _, codes = planner.tune(ports, replace(reach, rotations=rotations), proposal)
+    tx, rx = knowledge.feeds.tx_polarization(codes), knowledge.feeds.rx_polarization(codes)
+    gains = link_gains(ports, tx, rx)
+    beamformers = beamformers_for(gains, tx, request.targets, rig.noise)
+    return Prediction(
+        Configuration(rotations, tx, rx, beamformers),
+        rates_of(sinrs(gains, beamformers, rig.noise)),
+        folder.record.simulated,
+        () if calibration else ("uncalibrated: roll and losses follow the rig file's ideal parts",),
+    )
+
+
+def _soundings(folder: RunFolder, poses_needed: int) -> list[Sounding]:
+    file = folder.path / READINGS
+    soundings = read_journal(file).soundings if file.exists() else []
+    poses = len({each.pose for each in soundings if each.purpose == "survey"})
+    if poses < poses_needed:
+        raise InputError(
+            f"{folder.path} holds {poses} sounded poses, and this scheme needs {poses_needed}: "
+            "finish the run with --resume, or record one with a scheme that turns the antennas"
+        )
+    return soundings
+
+
+def _listed(folder: RunFolder, key: str) -> Mask:
+    numbers = (folder.record.summary or {}).get(key, [])
+    return np.isin(np.arange(1, folder.rig.array.count + 1), numbers)
