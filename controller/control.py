@@ -7,7 +7,8 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from polarig.calibration import Calibration, load_calibration
+from polarig.calibration import Calibration, calibrate, load_calibration
+from polarig.calibration.procedure import choose_routines
 from polarig.controller import manual
 from polarig.controller.dry_run.scoring import truth_of
 from polarig.controller.dry_run.simulation import Simulation
@@ -156,6 +157,24 @@ class Controller:
         """Read the links, by default all, for at least `seconds` each. Nothing else changes."""
         self._require_unstopped()
         return manual.measure(self.rig, antennas, users, seconds)
+
+    def calibrate(
+        self, routines: Sequence[str] | None = None, *, progress: Progress = _silently
+    ) -> Calibration:
+        """Run `routines`, by default all that apply, keeping the rest of the present calibration.
+
+        The result is used from now on, unless it has `problems()`.
+        """
+        self._require_unstopped()
+        chosen = choose_routines(self.spec, routines)
+        self.before_change()
+        try:
+            found = calibrate(self.rig, routines=chosen, progress=progress, add_to=self.calibration)
+        finally:
+            self.use_calibration(self.calibration)  # the routines try out alignments of their own
+        if not found.problems():
+            self.use_calibration(found)
+        return found
 
     def park(self) -> None:
         """Turn RF off and go to the home pose."""
