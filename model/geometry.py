@@ -15,7 +15,8 @@ def planar_array(columns: int, rows: int, spacing: float) -> Real:
     x, y = np.meshgrid(
         np.arange(columns) - (columns - 1) / 2, np.arange(rows) - (rows - 1) / 2, indexing="ij"
     )
-    return spacing * np.stack([x.ravel(), y.ravel(), np.zeros(x.size)], axis=-1)
+    positions: Real = spacing * np.stack([x.ravel(), y.ravel(), np.zeros(x.size)], axis=-1)
+    return positions
 
 
 def direction(polar: Real | float, azimuth: Real | float) -> Real:

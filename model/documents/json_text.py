@@ -11,7 +11,7 @@ from polarig.model.documents.code_pages import code_page_problem
 from polarig.model.documents.document import MAX_DEPTH, TOO_DEEP, Document, KeyPath, refusal
 
 _GAP = re.compile(r"[\s,:]*")
-_HUGE_EXPONENT = re.compile(r"[eE]\+?[3-9][0-9]{2}|[eE]\+?[0-9]{4}")
+_HUGE_EXPONENT = re.compile(r"[eE]\+?[0-9]{3,}[\s,\]}]")
 
 
 def parse_json(text: str, source: str, *, is_unicode: bool) -> Document:

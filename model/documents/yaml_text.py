@@ -66,7 +66,7 @@ def _check_size(text: str, source: str) -> None:
     deepest = [0]
     values = 0
     for event in yaml.parse(text, _LOADER):
-        line = event.start_mark.line + 1
+        line = event.start_mark.line + 1 if event.start_mark else None
         if isinstance(event, yaml.CollectionStartEvent):
             open_nodes.append((event.anchor, values))
             deepest.append(len(open_nodes))

@@ -81,15 +81,14 @@ class _Dumper(yaml.SafeDumper):
 
 
 # YAML 1.1 takes 1e3 and 089 for text, and would write them without the quotes that keep them so.
-_Dumper.add_implicit_resolver(  # type: ignore[no-untyped-call]
+_Dumper.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?$"), list("-+.0123456789")
 )
 
 
 def _as_yaml(key: str, value: Any) -> str:
     """A top-level key and its entries in block style, and the innermost entries on one line."""
-    node = yaml.SafeDumper(None, default_flow_style=None, sort_keys=False).represent_data(
-        {key: value}
-    )
+    representer = yaml.representer.SafeRepresenter(default_flow_style=None, sort_keys=False)
+    node = representer.represent_dict({key: value})
     node.flow_style = node.value[0][1].flow_style = False
     return str(yaml.serialize(node, Dumper=_Dumper, width=100, allow_unicode=True))

@@ -1,6 +1,7 @@
 """Values in a rig file that mean something only beside another key, or the file's folder."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from polarig.model.command_sets import CommandSet, shipped_types
 from polarig.model.documents import Document, conform, read_document
 from polarig.model.errors import InputError
 from polarig.model.geometry import SPEED_OF_LIGHT
+from polarig.model.limits import MAX_DEVICES
 from polarig.model.rig.checks import SOUNDER_INSTRUMENTS
 from polarig.model.units import format_quantity, parse_quantity, parse_wavelengths
 
@@ -28,6 +30,10 @@ class _Definition(CommandSet):
 
 def resolve(document: Document, folder: Path) -> None:
     """Make the data stand alone. They are not validated yet, so anything may be anywhere."""
+    for section in ("buses", "instruments", "command_sets"):
+        if len(_section(document.data, section)) > MAX_DEVICES:
+            document.report((section,), f"has too many entries: give {MAX_DEVICES} at most")
+            raise document.error()
     _inline_command_sets(document, folder)
     _respell_command_sets(document)
     _anchor_ports(document.data, folder)
@@ -89,10 +95,10 @@ def _spacing_in_metres(data: Any) -> None:
             array["spacing"] = format_quantity(count * wavelength, "length")
 
 
-def _respelt(word: Any, known: Iterable[Any]) -> Any:
-    """The one known name that differs from `word` only in letter case, or else `word`."""
-    matches = [name for name in known if str(name).lower() == str(word).lower()]
-    return matches[0] if len(matches) == 1 else word
+def _by_lower_case(names: Collection[Any]) -> dict[str, Any]:
+    """The names that can be told apart without their letter case."""
+    counts = Counter(str(name).lower() for name in names)
+    return {str(name).lower(): name for name in names if counts[str(name).lower()] == 1}
 
 
 def _respell_command_sets(document: Document) -> None:
@@ -105,9 +111,9 @@ def _respell_command_sets(document: Document) -> None:
         _respell(instrument, "type", [*sets, *shipped_types()])
 
 
-def _respell(section: dict[Any, Any], key: str, known: Iterable[Any]) -> None:
+def _respell(section: dict[Any, Any], key: str, known: Collection[Any]) -> None:
     if key in section:
-        section[key] = _respelt(section[key], known)
+        section[key] = _by_lower_case(known).get(str(section[key]).lower(), section[key])
 
 
 def _respell_keywords(document: Document) -> None:
@@ -124,12 +130,12 @@ def _respell_keywords(document: Document) -> None:
 def _respell_devices(data: Any) -> None:
     for section, devices in _CHANNEL_SECTIONS.items():
         if section in data:
-            data[section] = _with_devices(data[section], _section(data, devices))
+            data[section] = _with_devices(data[section], _by_lower_case(_section(data, devices)))
     for key in SOUNDER_INSTRUMENTS:
         _respell(_section(data, "sounder"), key, _section(data, "instruments"))
 
 
-def _with_devices(value: Any, devices: Iterable[Any]) -> Any:
+def _with_devices(value: Any, devices: dict[str, Any]) -> Any:
     """The value with each `device/number` in it, as key or text, spelt as the device is."""
     if isinstance(value, dict):
         respelt = {_with_devices(k, devices): _with_devices(v, devices) for k, v in value.items()}
@@ -138,5 +144,5 @@ def _with_devices(value: Any, devices: Iterable[Any]) -> Any:
         return [_with_devices(item, devices) for item in value]
     if isinstance(value, str) and "/" in value:
         device, numbers = value.split("/", 1)
-        return f"{_respelt(device, devices)}/{numbers}"
+        return f"{devices.get(device.lower(), device)}/{numbers}"
     return value

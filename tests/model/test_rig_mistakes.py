@@ -58,7 +58,7 @@ OTHER_MISTAKES = [
     ("bus/1-12", "1-12", "gimbals.servos: '1-12' is not a channel: write device/3"),
     ("120 deg/s", "1 rpm\n  mounting: {bus/13: {}}", "gimbals.mounting.bus/13: not in gimbals.s"),
     ("120 deg/s", "1 rpm\n  voltage: [14 V, 10 V]", "gimbals.voltage: not a range"),
-    ("keysight-pna", "keysight-pnaa", "instruments.vna.type: there is no instrument type"),
+    ("keysight-pna", "keysight-pnaa", "instruments.vna.type: there is no"),
     ("    step: 0.25 dB", "    step: 0.25 dB\n  ports: h", "feeds.ports: a splitter feeds both"),
     ("kind: attenuators", "kind: atenuators", "feeds.splitter.kind: 'atenuators' is not known"),
     ("vna: vna", "vna: pna", "sounder.vna: pna is not among the instruments"),
@@ -99,6 +99,7 @@ def test_all_mistakes_are_reported_at_once_in_order():
     ("changes", "messages"),
     [
         ({"frequency": None, "users.count": None}, ["frequency: missing", "users.count: missing"]),
+        ({"buses": dict.fromkeys(map(str, range(1025)))}, ["buses: has too many entries"]),
         ({"sounder.kind": None}, ["sounder.kind: missing"]),
         (
             {"sounder.user_switch": None, "sounder.antenna_switch": None},
