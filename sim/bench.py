@@ -65,7 +65,7 @@ class Bench:
             }
             for name, instrument in self.rack.devices.items():
                 addresses[name] = f"TCPIP::127.0.0.1::{wires.on_socket(instrument)}::SOCKET"
-            yield self.rig.at_addresses(addresses)
+            yield self.rack.with_stand_ins(self.rig).at_addresses(addresses)
 
     def true_gains(self) -> Complex:
         """h (K,M) as it is at this moment."""
