@@ -21,6 +21,12 @@ class Method(StrEnum):
     AO = "ao"
 
 
+class Effort(StrEnum):
+    QUICK = "quick"
+    DEFAULT = "default"
+    THOROUGH = "thorough"
+
+
 class OnFault(StrEnum):
     STOP = "stop"
     DROP = "drop"
