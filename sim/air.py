@@ -19,10 +19,10 @@ from polarig.sim.faults import FaultPlan
 from polarig.sim.flaws import Flaws
 
 FAULTS = {
-    "element-dead": "An antenna stops radiating.",
-    "element-drift": "An antenna's V arm loses 1.5 dB and turns by 12 degrees.",
-    "recabled": "Both cables of an antenna are replaced by others of a different length.",
-    "probe-reflection": "A reflector stands near the calibration probes.",
+    "element-dead": "an antenna stops radiating",
+    "element-drift": "an antenna's V arm loses 1.5 dB and turns by 12 degrees",
+    "recabled": "both cables of an antenna are replaced by others of a different length",
+    "probe-reflection": "a reflector stands near the calibration probes",
 }
 _ARM_CHANGES = {
     "element-dead": np.array([1e-6, 1e-6]),

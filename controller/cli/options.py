@@ -23,7 +23,7 @@ class Method(StrEnum):
 
 class Effort(StrEnum):
     QUICK = "quick"
-    DEFAULT = "default"
+    NORMAL = "normal"
     THOROUGH = "thorough"
 
 
