@@ -1,5 +1,6 @@
 """`polarig sim` and `polarig faults`: the simulated bench, for other programs."""
 
+import json
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -31,6 +32,10 @@ def sim(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the bench's own score when it is stopped.")
     ] = False,
+    score: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.json", help="A new file that always holds the bench's score."),
+    ] = None,
     scene: options.SceneFile = None,
     seed: options.Seed = None,
     impairments: options.ImpairmentsOption = None,
@@ -39,16 +44,21 @@ def sim(
     """Serve simulated devices on loopback, in real time, until stopped."""
     with reporting_errors(as_json):
         from polarig.model.rig import load_rig, save_rig
+        from polarig.model.storage import write_atomically
 
         spec = load_rig(rig)
         _check_replaceable(write_rig, rig)
+        if score and score.exists():
+            raise InputError(f"{score} exists: choose another name")
         bench = replace(bench_from(scene, seed, impairments, faults), real_time=True).bench(spec)
         with bench.serving(terminals=pty) as pointed, suppress(KeyboardInterrupt):
             save_rig(write_rig, pointed)
             note(f"Serving {len(pointed.addresses)} simulated devices. Ctrl-C stops them.")
             note(f'Use them with: polarig run "{write_rig}" --out DIR')
             while True:
-                time.sleep(0.2)
+                if score:
+                    write_atomically(score, json.dumps(bench.score()))
+                time.sleep(0.1)
         if as_json:
             print_json(bench.score())
 
