@@ -44,13 +44,13 @@ def solve(
 
     Raises `InputError`, or `UnreachableError` with the reason why the rates cannot be met.
     """
-    began = time.perf_counter()
+    blas, began = _blas(), time.perf_counter()
     problem = validated(problem)
     _validate_options(method, effort, seed, time_budget)
     if start:
         validate_setting(problem, start, "the start", tolerance=1e-3)
     _refuse_hopeless(problem)
-    with _blas().limit(limits=1):
+    with blas.limit(limits=1):
         if method == "ao" and problem.rates.any():
             found = _solve_ao(problem, start, seed, time_budget, checkpoint, exact_beamformer)
             answer, history, reason = found.configuration, list(found.history), found.stop_reason

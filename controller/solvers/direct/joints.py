@@ -81,7 +81,7 @@ class Joints:
         return rotations, pullback
 
     def locate(self, values: Real, inset: Real | float) -> Real:
-        first, second = self._nearest_aim(values[..., 2])
+        first, second = self._nearest_aim(values)
         coordinates = [
             first if self._endless else _arcsine(first, *self._first_range(second), inset),
             _arcsine(second, *self._second, inset),
@@ -140,20 +140,21 @@ class Joints:
         roll = np.clip(level, *limits)
         return roll, rates * (roll == level)
 
-    def _nearest_aim(self, boresights: Real) -> tuple[Real, Real]:
-        """The first two joints, within their ranges, that come nearest to `boresights` (...,3)."""
-        x, y, z = np.moveaxis(boresights, -1, 0)
+    def _nearest_aim(self, rotations: Real) -> tuple[Real, Real]:
+        """The first two joints, within their ranges, that aim nearest to `rotations` (...,3,3)."""
+        x, y, z = np.moveaxis(rotations[..., 2], -1, 0)
         if self._pans:
             second = np.clip(np.arctan2(-y, np.hypot(x, z)), *self._second)
             return np.clip(np.arctan2(x, z), *self._first_range(second)), second
-        limits = self._kinematics.limits[0]
-        both_ways = np.stack([np.arctan2(y, x), np.arctan2(-y, -x)])
-        first = np.clip(_wrapped(both_ways, limits.mean(), 2 * np.pi), *limits)
+        # Upright, every azimuth aims alike: the one that gives the roll then wins the tie.
+        limits, upright = self._kinematics.limits[0], roll_between(np.eye(3), rotations)
+        azimuths = np.stack([np.arctan2(y, x), np.arctan2(-y, -x), upright, upright + np.pi])
+        first = np.clip(_wrapped(azimuths, limits.mean(), 2 * np.pi), *limits)
         along = x * np.cos(first) + y * np.sin(first)
         second = np.clip(np.arctan2(along, z), *self._second)
-        match = along * np.sin(second) + z * np.cos(second)
-        mirrored = match[1] > match[0] + _SLACK
-        return np.where(mirrored, first[1], first[0]), np.where(mirrored, second[1], second[0])
+        match = along * np.sin(second) + z * np.cos(second) + 1e-10 * np.cos(first - upright) ** 2
+        best = match.argmax(axis=0)
+        return np.choose(best, first), np.choose(best, second)
 
 
 def _within(coordinate: Real, low: Real | float, high: Real | float) -> tuple[Real, Real]:

@@ -96,7 +96,9 @@ class Search:
             given = self._point[None]
         starts = Starts(self._problem, self._space, np.random.default_rng(seed))
         finalists = [given]
-        for _ in range(plan.populations):
+        # With few antennas to a user, the local minima are more and lie farther apart.
+        crowded = 2 * np.count_nonzero(self._problem.rates) > self._space.antennas
+        for _ in range(plan.populations + crowded):
             finalists.append(self._evolve(starts, plan))
         if not self._feasible:
             # Few settings serve everyone here: the fixed array may, or a longer search find one.
