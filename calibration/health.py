@@ -185,7 +185,7 @@ def _common_phases(before: Arms, after: Arms) -> list[float | None]:
 
 
 def _strays(before: _View, after: _View, wired: Mask) -> Real:
-    """The change (M,) in how each arm's power is shared among the views, which no cable can make."""
+    """The change (M,) in how the views share each arm's power, which no cable can make."""
     shares = [np.maximum(view.arms.powers, 0) / view.totals for view in (before, after)]
     strays: Real = (np.linalg.norm(np.sqrt(shares[1]) - np.sqrt(shares[0]), axis=0) * wired).max(1)
     return strays

@@ -111,7 +111,7 @@ def fit(
         parameters, residuals, gain = local.descend()
         if gain > 0.2 * len(residuals) and step < steps - 1:
             continue
-        if (settled or not lessons) and gain < 2:
+        if (settled or not lessons) and gain < 0.2 * len(parameters):
             break
         if lessons:
             lessons -= 1

@@ -34,7 +34,7 @@ def scattered(kinematics: Kinematics, reach: float, count: int) -> Real:
 
 
 def rolled(station: Station) -> list[Real]:
-    """Home with half a right angle of roll, at which one probe sees both ports, if there is roll."""
+    """Home but for 45 degrees of roll, where one probe sees both ports; none without roll."""
     kinematics = station.gimbals.usable_kinematics
     turning = [a for a, axis in enumerate(kinematics.axes) if axis in ("roll", "azimuth")]
     if not turning:

@@ -9,6 +9,9 @@ from polarig.model.arrays import Integer, Real
 from polarig.model.geometry import direction
 from polarig.model.rig import RigSpec
 
+PORT_IN_VIEW = 0.3
+"""The least share of a port's field at which a probe sees the port rather than its leakage."""
+
 
 @dataclass(frozen=True, eq=False)
 class Probes:
@@ -35,6 +38,11 @@ class Probes:
             amplitude=gains * spec.wavelength / (4 * np.pi * distance),
             across=along - bearing * np.sum(along * bearing, axis=-1, keepdims=True),
         )
+
+    def through_ports(self, rotations: Real) -> Real:
+        """How much (P,M,2) of each port's field a probe picks up, at `rotations` (M,3,3)."""
+        ports: Real = np.einsum("pmi,mij->pmj", self.across, rotations[..., :2])
+        return ports
 
     @property
     def central(self) -> int:

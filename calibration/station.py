@@ -67,6 +67,10 @@ class Station:
         lean = float(tilt_of(self.gimbals.alignment.mount).max())
         return max(self.gimbals.usable_tilt - lean - 1e-4, 0.0)
 
+    def rotations(self, joints: Real) -> Real:
+        """The rotations (M,3,3) that the present alignment expects of `joints` (M,A)."""
+        return self.gimbals.alignment.mount @ self.gimbals.kinematics.rotations(joints)
+
     def align(self, alignment: Alignment | None, held: Mask | None = None) -> None:
         """Use this alignment from now on, and keep the `held` gimbals at home."""
         self.gimbals.set_alignment(alignment)

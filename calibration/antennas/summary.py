@@ -28,7 +28,7 @@ from polarig.model.kinematics import Kinematics
 from polarig.model.rig import RigSpec
 
 _SIGMAS_IN_BOUND = 4.0
-_HIDDEN_MISFIT = 1.0
+_HIDDEN_MISFIT = 5.0
 """Radians of pointing error for each unit of misfit. Unlike noise, a reflection or a misplaced
 probe does not average away, and the fit hides more of it than it leaves."""
 _NO_FIT = Residual(total=1, misfit=1)
@@ -41,7 +41,8 @@ def gimbal_result(spec: RigSpec, found: Candidate) -> GimbalResult:
     # The leakage that passes for roll is unseen; it should be like the three parts that are seen.
     zero_sigma[2] = np.hypot(zero_sigma[2], np.sqrt(np.sum(parameters[LEAKAGE] ** 2) / 5))
     typical, worst = _boresight_sigmas(spec, found)
-    bound = _SIGMAS_IN_BOUND * worst + _HIDDEN_MISFIT * found.fit.residual.misfit
+    hidden = _HIDDEN_MISFIT * found.fit.residual.misfit
+    bound = _SIGMAS_IN_BOUND * worst + hidden
     return GimbalResult.model_validate(
         {
             "zero_deg": _degrees((parameters[ZERO][:axes] + np.pi) % (2 * np.pi) - np.pi),
@@ -51,7 +52,7 @@ def gimbal_result(spec: RigSpec, found: Candidate) -> GimbalResult:
             "backlash_sigma_deg": _degrees(sigma[BACKLASH][:axes]),
             "mount_deg": _degrees(parameters[MOUNT]),
             "mount_sigma_deg": _degrees(sigma[MOUNT]),
-            "boresight_sigma_deg": round(np.degrees(typical), 4),
+            "boresight_sigma_deg": round(np.degrees(np.hypot(typical, hidden / 3)), 4),
             "boresight_bound_deg": round(np.degrees(min(bound, np.pi)), 4),
             "residual": found.fit.residual,
         }

@@ -1,6 +1,7 @@
 """Which combinations of codes to read: a few for each state, in place of all of them."""
 
 from dataclasses import dataclass
+from math import ceil
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,8 @@ from polarig.model.feeds import FeedModel
 DEEPEST = 0.1
 """Accuracy is sought down to this share of a part's strongest amplitude: 20 dB."""
 _FEWEST_PAIRINGS = 32
+_REFERENCE_VISITS = 8
+_ASIDE_PHASES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class Effort(NamedTuple):
 
 
 def usual_effort(coherent: bool) -> Effort:
-    return Effort(3, 2) if coherent else Effort(5, 2)
+    return Effort(3, 2) if coherent else Effort(4, 2)
 
 
 def sweep(network: Network, coherent: bool, effort: Effort) -> Integer:
@@ -76,18 +79,34 @@ def sweep(network: Network, coherent: bool, effort: Effort) -> Integer:
     rng = np.random.default_rng(0)
     phases = network.phases
     rounds = max(effort.shifter, -(-_FEWEST_PAIRINGS // phases))
-    pairings = [np.concatenate([rng.permutation(phases) for _ in range(rounds)]) for _ in "HV"]
+    pairings = np.hstack([[rng.permutation(phases) for _ in "HV"] for _ in range(rounds)])
+    # An error in the reference state would be an error in all the others.
+    others = np.linspace(0, phases, _REFERENCE_VISITS, endpoint=False).astype(int)
+    pairings = np.hstack([pairings, [others, 0 * others], [0 * others, others]])
     even = int(np.abs(network.splitter).min(axis=0).round(9).argmax())
     groups = [[((even, even), (h, v))] for h, v in zip(*pairings, strict=True)]
-    visits = effort.splitter + (network.ganged and not coherent)
+    visits = effort.splitter * (2 if network.ganged else 1)
     # Two gains are best told apart in antiphase; two powers give gain and phase in quadrature.
     turn = 1 / visits if coherent or visits > 2 else 1 / 4
     for split in _splits(network, coherent):
-        lead = rng.integers(phases)
-        h_codes = rng.integers(phases, size=visits)
-        v_codes = (h_codes + lead + np.ceil(np.arange(visits) * turn * phases).astype(int)) % phases
-        groups.append([(split, pair) for pair in zip(h_codes, v_codes, strict=True)])
+        h, v = rng.integers(phases, size=2)
+        groups.append([(split, (h, (v + ceil(i * turn * phases)) % phases)) for i in range(visits)])
+    if not network.ganged:
+        # Each arm alone, or an offset common to its states could pass as the other arm's.
+        alone = (0, network.splits - 1), (network.splits - 1, 0)
+        groups += [[(split, (code, code)) for code in others] for split in alone]
     return np.array([codes for index in rng.permutation(len(groups)) for codes in groups[index]])
+
+
+def aside(network: Network) -> Integer:
+    """Codes (n,2,2) for a second link, where no splitter can show each arm alone.
+
+    On one link, an offset common to all states of an arm passes as the opposite in the other arm.
+    """
+    if network.splits > 1 or not network.wired.all():
+        return np.zeros((0, 2, 2), np.int64)
+    codes = np.arange(_ASIDE_PHASES) * network.phases // _ASIDE_PHASES
+    return np.array([((0, 0), (h, v)) for h in codes for v in codes])
 
 
 def _splits(network: Network, coherent: bool) -> list[tuple[int, int]]:
@@ -103,8 +122,6 @@ def _splits(network: Network, coherent: bool) -> list[tuple[int, int]]:
 
 def faintness(network: Network, codes: Integer) -> Real:
     """How much longer (n,) each reading must be than one without attenuation."""
-    if network.ganged:
-        return np.ones(len(codes))
-    weaker = np.abs(network.arms(codes) / network.strongest).min(axis=1)
-    longer: Real = np.maximum(weaker, DEEPEST) ** -2
+    weaker = np.abs(network.arms(codes)[:, network.wired] / network.strongest[network.wired]).min(1)
+    longer: Real = np.maximum(weaker / weaker.max(), DEEPEST) ** -2
     return longer

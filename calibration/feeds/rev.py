@@ -1,7 +1,7 @@
 """The rotating-element electric-field vector method (REV): the classic baseline for power alone.
 
 For each state of one arm, the other arm's shifter is rotated. The power then follows a cosine
-whose depth and phase give that state's gain against the other arm, if the rotating shifter is ideal.
+whose depth and phase give that state's gain against the other arm, were that shifter ideal.
 """
 
 import numpy as np

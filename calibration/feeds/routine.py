@@ -9,7 +9,7 @@ from polarig.calibration.feeds.states import as_drawn, fit_states
 from polarig.calibration.feeds.survey import Link, survey_antennas, survey_users
 from polarig.calibration.feeds.sweeping import plan_averaging, read_sweeps
 from polarig.calibration.findings import Findings, named
-from polarig.calibration.probes import Probes
+from polarig.calibration.probes import PORT_IN_VIEW, Probes
 from polarig.calibration.results import FeedsPart, Gains, PathResult, StateGains, decibels
 from polarig.calibration.station import Station
 from polarig.model.arrays import Complex
@@ -19,7 +19,6 @@ from polarig.model.rig.nominal import nominal_feeds
 _WORST_MISFIT = 0.04
 _ROUGH_DEGREES = 2.0
 _FAR_FROM_DRAWING_DEGREES = 30.0
-_PORT_IN_VIEW = 0.3
 _TELLING_DEGREES = 3.0
 
 
@@ -98,7 +97,7 @@ class FeedsRoutine:
         plans = plan_averaging(station, network, codes, links, stage)
         usable = [index for index, plan in enumerate(plans) if not plan.hopeless]
         sweeps = read_sweeps(
-            station, codes, [links[i] for i in usable], [plans[i] for i in usable], stage
+            station, network, codes, [links[i] for i in usable], [plans[i] for i in usable], stage
         )
         results: list[tuple[PathResult, Complex] | None] = [None] * len(links)
         for done, (index, each) in enumerate(zip(usable, sweeps, strict=True), start=1):
@@ -108,14 +107,16 @@ class FeedsRoutine:
 
     def _cables(self, link: Link, arms: Complex) -> Gains | None:
         """The link's arms with the free-space path taken out, trusting the pose and the pattern."""
-        spec, gimbals, m = self._station.spec, self._station.gimbals, link.antenna
+        spec, m = self._station.spec, link.antenna
         if (probe := link.receiver - spec.users.count) < 0:
             return None
         probes, wired = Probes.of(spec), self._sending.wired
-        rotation = gimbals.alignment.mount[m] @ gimbals.kinematics.rotations(link.joints)
-        ports = probes.across[probe, m] @ rotation[:, :2]
-        pattern = field_pattern(probes.bearing[probe, m] @ rotation[:, 2], spec.array.directivity)
-        if np.abs(ports[wired]).min() < _PORT_IN_VIEW or pattern <= 0:
+        rotations = self._station.rotations(self._station.home + link.joints)
+        ports = probes.through_ports(rotations)[probe, m]
+        pattern = field_pattern(
+            probes.bearing[probe, m] @ rotations[m, :, 2], spec.array.directivity
+        )
+        if np.abs(ports[wired]).min() < PORT_IN_VIEW or pattern <= 0:
             return None
         return Gains.of(arms / (np.where(wired, ports, 1) * pattern * probes.amplitude[probe, m]))
 

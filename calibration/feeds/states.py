@@ -19,11 +19,11 @@ from polarig.calibration.feeds.design import Network
 from polarig.calibration.least_squares import Fit, Jacobian, Layout, Observed, fit
 from polarig.calibration.results import PathResult, Residual, StateGains, decibels, plain
 from polarig.calibration.settings import reference_states
-from polarig.model.arrays import Complex, Integer, Real
+from polarig.model.arrays import Complex, Integer, Mask, Real
 
 _DB_PER_NEPER = 20 / np.log(10)
 _DRIFT_SPACING = 30.0
-_SHORTEST_SITTING = 12
+_SHORTEST_VIEW = 12
 # What a part may be off by before it is measured, in nepers and radians.
 _BIT_SIGMA = 0.05, 0.12
 _STATE_SIGMA = 0.03, 0.08
@@ -32,18 +32,25 @@ _SLOPE_SIGMA = 0.1, 0.5
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """One link's readings (n,) at `codes` (n,2,2). `noise` is each real number's variance."""
+    """A path's readings (n,) at `codes` (n,2,2). `noise` is each real number's variance."""
 
     codes: Integer
     values: Complex
     noise: Real
     sittings: Integer
+    on_aside: Mask
     times: Real
 
+    @property
+    def views(self) -> Integer:
+        """A number from 0 for each link in each sitting: within one, the link's gains hold."""
+        labels = self.sittings + (self.sittings.max() + 1) * self.on_aside
+        return np.unique(labels, return_inverse=True)[1]
+
     def without_scraps(self) -> "Sweep":
-        """Less the sittings that were too short to tell anything but their own link gains."""
-        counts = np.bincount(self.sittings)
-        kept = counts[self.sittings] >= min(_SHORTEST_SITTING, counts.max())
+        """Less the views that were too short to tell anything but their own link gains."""
+        counts = np.bincount(self.views)
+        kept = counts[self.views] >= min(_SHORTEST_VIEW, counts.max())
         return Sweep(*(values[kept] for values in vars(self).values()))
 
 
@@ -60,11 +67,14 @@ def fit_states(
     )
     model = _PathModel(_counting(network, backward), sweep)
     links = _rough(network, backward, sweep, coherent)[0]
-    starts = [links] if coherent or network.splits > 1 else [links, links[:, ::-1].conj()]
-    scale = np.linalg.norm(links[model.sitting] * network.arms(sweep.codes), axis=1)
+    starts = [links] if coherent or not sweep.on_aside.any() else _swapped(links, sweep)
+    scale = np.linalg.norm(links[sweep.views] * network.arms(sweep.codes), axis=1)
     observed = Observed(sweep.values, coherent, sweep.noise, scale)
     found = min(
-        (fit(model, observed, model.start(each), model.prior, checkpoint) for each in starts),
+        (
+            fit(model, observed, model.start(each), model.prior, checkpoint, misfit=0.02, lessons=3)
+            for each in starts
+        ),
         key=lambda each: each.surprise,
     )
     tables, arms = model.relative_states(found, network)
@@ -101,6 +111,15 @@ def _senses(network: Network, coherent: bool) -> Iterator[tuple[bool, bool]]:
     return product(h, v)
 
 
+def _swapped(links: Complex, sweep: Sweep) -> list[Complex]:
+    """With ideal shifters, power cannot say which arm is the stronger: try each, on both links."""
+    on_aside = np.bincount(sweep.views, sweep.on_aside)[:, None] > 0
+    return [
+        np.where(np.where(on_aside, *swaps), links[:, ::-1].conj(), links)
+        for swaps in product((False, True), repeat=2)
+    ]
+
+
 def _counting(network: Network, backward: tuple[bool, bool]) -> Network:
     flipped = np.where(np.array(backward)[:, None], network.shifter.conj(), network.shifter)
     return replace(network, shifter=flipped)
@@ -109,11 +128,10 @@ def _counting(network: Network, backward: tuple[bool, bool]) -> Network:
 def _rough(
     network: Network, backward: tuple[bool, bool], sweep: Sweep, coherent: bool
 ) -> tuple[Complex, float]:
-    """Each sitting's link gains (s,2) if the parts were ideal, and the squared error of that."""
+    """Each view's link gains (s,2) if the parts were ideal, and the squared error of that."""
     ideal = _counting(network, backward).arms(sweep.codes)
     links, error = [], 0.0
-    for sitting in np.unique(sweep.sittings):
-        during = sweep.sittings == sitting
+    for during in sweep.views == np.unique(sweep.views)[:, None]:
         found = Arms.solve(sweep.values[during], ideal[during], coherent)
         gains = found.gains
         if gains is None:
@@ -143,14 +161,14 @@ class _PathModel:
         # A hybrid's outputs pass through nulls, so its errors add; all others multiply.
         self._additive = (np.arange(len(self._nominal)) < 2 * splits) & network.ganged
         self._size = np.abs(network.splitter).max()
-        self.sitting = np.unique(sweep.sittings, return_inverse=True)[1]
+        self._views = sweep.views
 
         layout = Layout()
         attenuation = None if network.ganged else np.log(np.abs(network.splitter[0]) / self._size)
         self._errors = sparse.block_diag(
             [_error_basis(layout, splits, attenuation), _error_basis(layout, phases, None)], "csr"
         )
-        self._links = layout.add(4 * (self.sitting.max() + 1), 100.0)
+        self._links = layout.add(4 * (self._views.max() + 1), 100.0)
         splines = drift_basis(sweep.sittings, sweep.times, _DRIFT_SPACING)
         self._drift = np.hstack([splines, 1j * splines])
         layout.add(splines.shape[1], GAIN_SIGMA)
@@ -164,22 +182,22 @@ class _PathModel:
 
     def gains(self, parameters: Real) -> Complex:
         parts = self._tables(parameters)[0][self._states]
-        arms = self._link_gains(parameters)[self.sitting] * parts[:, :2] * parts[:, 2:]
+        arms = self._link_gains(parameters)[self._views] * parts[:, :2] * parts[:, 2:]
         gains: Complex = arms.sum(axis=1) * self._drifts(parameters)
         return gains
 
     def linearized(self, parameters: Real) -> tuple[Complex, Jacobian]:
         tables, slopes = self._tables(parameters)
         parts, drifts = tables[self._states], self._drifts(parameters)[:, None]
-        links = self._link_gains(parameters)[self.sitting]
+        links = self._link_gains(parameters)[self._views]
         arms = drifts * parts[:, :2] * parts[:, 2:]
         gains = np.sum(links * arms, axis=1)
         by_state = drifts * np.tile(links, 2) * parts[:, [2, 3, 0, 1]] * slopes[self._states]
         by_link = (arms[:, :, None] * [1, 1j]).reshape(-1, 4)
-        link_columns = 4 * self.sitting[:, None] + np.arange(4)
+        link_columns = 4 * self._views[:, None] + np.arange(4)
         blocks = [
             _four_a_row(by_state, self._states, len(tables)) @ self._errors,
-            _four_a_row(by_link, link_columns, 4 * (self.sitting.max() + 1)),
+            _four_a_row(by_link, link_columns, 4 * (self._views.max() + 1)),
             sparse.csr_array(gains[:, None] * self._drift),
         ]
         return gains, sparse.hstack(blocks, format="csr")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polarig.calibration.feeds.design import Network, faintness
+from polarig.calibration.feeds.design import Network, aside, faintness
 from polarig.calibration.feeds.states import Sweep
 from polarig.calibration.feeds.survey import Link
 from polarig.calibration.station import Station, Step
@@ -56,20 +56,29 @@ def plan_averaging(
 
 
 def read_sweeps(
-    station: Station, codes: Integer, links: Sequence[Link], plans: Sequence[Averaging], stage: str
+    station: Station,
+    network: Network,
+    codes: Integer,
+    links: Sequence[Link],
+    plans: Sequence[Averaging],
+    stage: str,
 ) -> list[Sweep]:
+    """The `codes` on each link, and then a few more on its aside."""
     if not links:
         return []
-    seconds = np.transpose([plan.seconds for plan in plans])
+    seconds, extra = np.transpose([plan.seconds for plan in plans]), aside(network)
     steps = [_step(station, links, *each) for each in zip(codes, seconds, strict=True)]
+    asides = [link.aside or link for link in links]
+    steps += [_step(station, asides, each, seconds.min(axis=0)) for each in extra]
     batches = station.take(stage, steps)
     sittings = np.array([batch.sitting for batch in batches])
     values, lengths, times = (
         np.transpose([getattr(batch, name) for batch in batches])
         for name in ("values", "seconds", "times")
     )
+    on_aside, codes = np.arange(len(steps)) >= len(codes), np.concatenate([codes, extra])
     return [
-        Sweep(codes, values[i], plan.noise / lengths[i], sittings, times[i])
+        Sweep(codes, values[i], plan.noise / lengths[i], sittings, on_aside, times[i])
         for i, plan in enumerate(plans)
     ]
 

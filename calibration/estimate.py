@@ -1,0 +1,115 @@
+"""How long a calibration will keep the rig, from its file alone."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from polarig.calibration import health
+from polarig.calibration.antennas import routine as antennas
+from polarig.calibration.antennas.cuts import ANGLES
+from polarig.calibration.feeds import survey, sweeping
+from polarig.calibration.feeds.design import Network, aside, sweep, usual_effort
+from polarig.calibration.poses import scattered
+from polarig.calibration.procedure import choose_routines
+from polarig.calibration.settings import distinct_settings
+from polarig.calibration.station import NOISE_SAMPLES
+from polarig.drivers.rig import Rig
+from polarig.model.rig.nominal import nominal_feeds
+
+# Seconds of talk with the devices, beside the time that they take to move and to integrate.
+_PER_READING = 0.0015
+_PER_BATCH = 0.01
+_PER_SERVO_CHECK = 0.0014
+_PLAIN_MOVE = np.radians(20)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Rig seconds if every link is strong, and the most that weak links can make it."""
+
+    readings: int
+    seconds: float
+    most_seconds: float
+
+
+def estimate(rig: Rig, routines: Collection[str] | None = None) -> Estimate:
+    """For `calibrate` with these routines. The rig need not be connected, and nothing moves."""
+    chosen, tally = choose_routines(rig.spec, routines), _Tally(rig)
+    if "feeds" in chosen:
+        tally.feeds()
+    if "gimbals" in chosen or "elements" in chosen:
+        tally.antennas(cuts="elements" in chosen, tables="feeds" in chosen)
+    tally.reference()
+    return Estimate(tally.readings, round(tally.seconds), round(tally.seconds + tally.averaging))
+
+
+class _Tally:
+    def __init__(self, rig: Rig) -> None:
+        spec = self._spec = rig.spec
+        self._rig, self._coherent = rig, rig.sounder.coherent
+        self._count, self._receivers = spec.array.count, len(spec.probes) or spec.users.count
+        self._linear, self._quadratic = (
+            len(distinct_settings(spec, quadratic=each)) for each in (False, True)
+        )
+        self._polling = 2 * _PER_SERVO_CHECK * len(spec.gimbals.servos)
+        self.readings, self.seconds, self.averaging = 0, 0.0, 0.0
+
+    def feeds(self) -> None:
+        nominal, coherent, users = nominal_feeds(self._spec), self._coherent, self._spec.users.count
+        effort = usual_effort(coherent)
+        if (sending := Network.of_antennas(nominal)).adjustable:
+            settings = self._linear if coherent else self._quadratic
+            self._plain_moves(2)
+            self._batches(2 * settings, self._receivers * self._count)
+            self._noise(1)
+            self._batches(len(sweep(sending, coherent, effort)) + len(aside(sending)), self._count)
+            self.averaging += sweeping.AVERAGING_PER_ANTENNA * self._count
+        if (receiving := Network.of_users(nominal)).adjustable:
+            looking = survey.surveying_antennas(self._count, users)
+            poses, groups = -(-survey.LOOKS // looking), -(-users // looking)
+            phases = len(survey.user_phases(receiving, coherent))
+            self._plain_moves(poses + groups)
+            self._noise(2 * users)
+            self._batches(poses * self._quadratic * phases, users * looking)
+            self._batches(
+                groups * (len(sweep(receiving, coherent, effort)) + len(aside(receiving))),
+                users / groups,
+            )
+            self.averaging += (sweeping.AVERAGING_PER_USER + survey.SECONDS_PER_USER) * users
+
+    def antennas(self, *, cuts: bool, tables: bool) -> None:
+        gimbals, counts = self._rig.gimbals, antennas.pose_counts(self._spec, self._coherent)
+        settings = self._quadratic if tables and not self._coherent else self._linear
+        home = np.zeros((self._count, 1))
+        for reach, count in zip((antennas.NEAR_HOME, np.pi), counts, strict=True):
+            joints = scattered(gimbals.usable_kinematics, min(reach, gimbals.usable_tilt), count)
+            moves = [gimbals.move_time(home + a, home + b) for a, b in pairwise(joints)]
+            self.seconds += count * (float(np.mean(moves)) + self._polling)
+        self._noise(self._receivers)
+        self._batches((sum(counts) + 1) * settings, self._receivers * self._count)
+        self.averaging += antennas.AVERAGING_PER_ANTENNA * self._count
+        if cuts:
+            self._plain_moves(2 * ANGLES)
+            self._batches(2 * ANGLES * self._linear, self._count)
+
+    def reference(self) -> None:
+        self._plain_moves(2)
+        self._noise(self._receivers)
+        self._batches(2 * self._quadratic + 1, self._receivers * self._count)
+        self.averaging += health.AVERAGING_PER_ANTENNA * self._count
+
+    def _batches(self, count: int, readings: float) -> None:
+        servos = len(self._spec.gimbals.servos)
+        each = readings * (self._rig.sounder.shortest + _PER_READING)
+        self.readings += round(count * readings)
+        self.seconds += count * (each + _PER_BATCH + _PER_SERVO_CHECK * servos)
+
+    def _noise(self, receivers: int) -> None:
+        self._batches(1, receivers * NOISE_SAMPLES / (2 if self._coherent else 1))
+
+    def _plain_moves(self, count: int) -> None:
+        gimbals = self._spec.gimbals
+        travel = _PLAIN_MOVE / gimbals.speed + gimbals.speed / gimbals.acceleration
+        self.seconds += count * (travel + gimbals.settling + self._polling)
