@@ -34,8 +34,11 @@ def costs():
     with rf_bench(spec, traced=False) as bench:
         bench.measure(links)
         bench.feeds.set(states[0])
-        reading = cpu_ms(lambda _: bench.measure(links), 60) / len(links)
-        print(f"one reading, with its switching     {reading:6.3f} ms CPU (target 0.35)")
+        rounds = [cpu_ms(lambda _: bench.measure(links), 3) / len(links) for _ in range(40)]
+        print(
+            f"one reading, with its switching     {np.median(rounds):6.3f} ms CPU (target 0.35); "
+            f"rounds span {min(rounds):.3f} to {max(rounds):.3f}"
+        )
         for label, work in {
             "Feeds.set, all 74 parts": lambda index: bench.feeds.set(states[index]),
             "Feeds.set, 32 shifters": lambda index: bench.feeds.set(phases[index]),

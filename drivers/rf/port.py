@@ -14,6 +14,7 @@ from polarig.model.errors import DeviceError
 from polarig.model.rig.rf import InstrumentSpec
 
 _CHUNK = 1 << 20
+_PACKET = 1 << 14
 _GLANCE = 0.02
 _LOADING = threading.Lock()
 
@@ -55,9 +56,11 @@ class Port:
         except Exception as error:
             raise AbsentError(f"it cannot be opened ({error})") from error
         self._library, self._handle = self._resource.visalib, self._resource.session
-        self._session = getattr(self._library, "sessions", {}).get(self._handle)
+        self._session: Any = getattr(self._library, "sessions", {}).get(self._handle)
         interface = getattr(self._session, "interface", None)
         self._socket = interface if isinstance(interface, socket.socket) else None
+        self._is_buffered = hasattr(self._session, "_pending_buffer")
+        self._last_byte = reply_end[-1]
         try:
             self._configure(spec, reply_end)
         except Exception as error:
@@ -89,8 +92,8 @@ class Port:
     def read(self, longer: float, meanwhile: Callable[[], None] | None) -> bytes:
         """Up to the next line end, within the time-out plus `longer` seconds."""
         seconds = self._timeout + longer
-        if self._socket and not getattr(self._session, "_pending_buffer", True):
-            self._await_data(self._socket, seconds, meanwhile)
+        if self._socket and self._is_buffered:
+            self._await_line(self._socket, seconds, meanwhile)
         try:
             if self._socket:
                 return bytes(self._library.read(self._handle, _CHUNK)[0])
@@ -102,22 +105,27 @@ class Port:
                 raise ExchangeError(f"no whole reply came within {seconds:.3g} s") from error
             raise ExchangeError(f"the connection was lost ({error})") from error
 
-    @staticmethod
-    def _await_data(
-        connection: socket.socket, seconds: float, meanwhile: Callable[[], None] | None
+    def _await_line(
+        self, connection: socket.socket, seconds: float, meanwhile: Callable[[], None] | None
     ) -> None:
-        """PyVISA-py would miss a stop while it waits, and spin on a closed connection."""
+        """Fill PyVISA-py's buffer: its own wait would miss a stop, and spin on a closed socket."""
         deadline = time.monotonic() + seconds
-        while True:
+        buffer = self._session._pending_buffer
+        while self._last_byte not in buffer:
             try:
-                if connection.recv(1, socket.MSG_PEEK):
+                if not (data := connection.recv(_PACKET)):
+                    raise ExchangeError("it closed the connection")
+                buffer += data
+                if self._last_byte in data:
                     return
-                raise ExchangeError("it closed the connection")
             except TimeoutError:
-                if time.monotonic() >= deadline:
-                    raise ExchangeError(f"no reply came within {seconds:.3g} s") from None
+                pass
             except OSError as error:
                 raise ExchangeError(f"the connection was lost ({error})") from error
+            if time.monotonic() >= deadline or len(buffer) > _CHUNK:
+                raise ExchangeError(
+                    f"no {'whole ' if buffer else ''}reply came within {seconds:.3g} s"
+                )
             if meanwhile:
                 meanwhile()
 

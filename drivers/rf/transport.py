@@ -195,6 +195,7 @@ class Transport(Connection):
     def _give_up(self, troubles: list[str]) -> str:
         notes = [f"The last command was `{_join(self._latest)}`"] if self._latest else []
         notes += [f"Its error queue held {error}" for error in self._unexplained]
+        self._latest, self._unexplained = (), []
         return ". ".join([super()._give_up(troubles), *notes])
 
 

@@ -86,6 +86,19 @@ def test_any_role_can_be_extended_and_dry_run(types, compound):
         assert works(bench)
 
 
+def test_batch_commands_can_be_turned_off_for_a_real_dialect():
+    plain = {"extends": "minicircuits-rc4dat", "attenuator": {"set_many": None, "read_many": None}}
+    spec = rf_rig({"att": "plain"}, command_sets={"plain": plain})
+    with rf_bench(rf_rig()) as bench:
+        instruments = Instruments(spec.at_addresses(bench.spec.addresses), bench.context)
+        feeds = Feeds(spec, instruments, bench.context)
+        feeds.set(random_codes(spec))
+        assert feeds.confirm()
+        instruments.close()
+        assert bench.rack.codes().same_as(random_codes(spec))
+        assert [text[:6] for text in bench.sent("att")[2:]] == [":CHAN:"] * 8
+
+
 def test_the_manual_lists_every_shipped_type():
     assert [kind for kind in shipped_types() if f"| `{kind}`" not in MANUAL] == []
 
