@@ -74,7 +74,7 @@ def scan(
         if damaged:
             garbled.append((protocol, rate))
     if len(refusals) == len(tries):
-        raise refusals[0]
+        raise DeviceError(str(refusals[0]).removeprefix(f"bus {tries[0][0]}: "))
     progress("scanning", len(tries), len(tries))
     return Scan(list(found), garbled)
 

@@ -4,6 +4,7 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import TypeAlias
 
 import serial
 from serial.urlhandler import protocol_socket
@@ -19,7 +20,7 @@ try:
     _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)
 except ImportError:
     _PORT_ERRORS = (OSError,)
-_OPENING_ERRORS = (*_PORT_ERRORS, ValueError, OverflowError)
+_OPENING_ERRORS: tuple[type[Exception], ...] = (*_PORT_ERRORS, ValueError, OverflowError)
 
 _READ_SLICE = 0.004
 _USB_LATENCY = 0.02
@@ -48,6 +49,9 @@ class _SocketSerial(protocol_socket.Serial):
             raise serial.SerialException("socket disconnected")
 
 
+_Serial: TypeAlias = serial.Serial | _SocketSerial
+
+
 class Port:
     """Time-outs are in wall time, as they wait for bytes and not for the rig. Not thread-safe."""
 
@@ -55,7 +59,7 @@ class Port:
         self._name = name
         self._spec = spec
         self._context = context
-        self._serial: serial.SerialBase | None = None
+        self._serial: _Serial | None = None
         self._interrupted = False
         self._deadline = 0.0
 
@@ -68,7 +72,7 @@ class Port:
         """Whether the answer to the present request may still come."""
         return self.is_open and time.perf_counter() < self._deadline
 
-    def open(self) -> serial.SerialBase:
+    def open(self) -> _Serial:
         if self._serial is None:
             address = self._spec.port
             opener = _SocketSerial if address.startswith("socket://") else serial.serial_for_url
@@ -122,7 +126,7 @@ class Port:
         if self._context.trace:
             self._context.trace(self._name, direction, text)
 
-    def _drain(self, port: serial.SerialBase) -> None:
+    def _drain(self, port: _Serial) -> None:
         """Let the answers to an abandoned request pass, so that they answer no later one."""
         last = start = time.perf_counter()
         while (now := time.perf_counter()) < min(last + _USB_LATENCY, start + 1):

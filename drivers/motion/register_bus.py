@@ -7,10 +7,9 @@ from typing import ClassVar
 
 from polarig.drivers.context import Context
 from polarig.drivers.motion.bus import Goal, ServoBus
-from polarig.drivers.motion.packets import IDS, Codec, Status
+from polarig.drivers.motion.packets import Codec, Status
 from polarig.drivers.motion.port import Port
 from polarig.drivers.motion.registers import Registers
-from polarig.model.errors import InputError
 from polarig.model.rig.gimbals import MIDDLE_TICK, TICK, BusSpec, GimbalsSpec
 
 _ATTEMPTS = 4
@@ -45,8 +44,6 @@ class RegisterBus(ServoBus):
 
     def __init__(self, name: str, spec: BusSpec, gimbals: GimbalsSpec, context: Context) -> None:
         super().__init__(name, spec, gimbals, context)
-        if any(device == name and number not in IDS for device, number in gimbals.servos):
-            raise InputError(f"gimbals.servos: IDs on bus {name} run from 0 to {IDS[-1]}")
         self.registers = Registers(Port(name, spec, context), self.codec, self.lock)
 
     @classmethod

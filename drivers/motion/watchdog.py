@@ -6,7 +6,7 @@ from collections.abc import Callable
 from polarig.drivers.context import Context
 
 # Fractions of the watchdog's time. The thread acts only when checkpoints have stopped coming.
-_CHORE_DUE, _THREAD_DUE = 0.3, 0.6
+_CHORE_DUE, _THREAD_DUE = 0.45, 0.7
 _THREAD_NAP = 0.025
 
 

@@ -70,7 +70,18 @@ class TextSpec(Section):
                     f"{key}: {template!r} must hold {', '.join(fields)}, once each; "
                     "a number format is written as in {angle:.1f}"
                 )
+        self._check_angles_are_printed_finely()
         return self
+
+    def _check_angles_are_printed_finely(self) -> None:
+        form = next(form for _, name, form, _ in Formatter().parse(self.move) if name == "angle")
+        step = math.degrees(self.step)
+        for angle in math.degrees(self.centre) + step * np.arange(1, 5):
+            if abs(float(format(angle, form or "")) - angle) > step / 4:
+                raise ValueError(
+                    f"move: {self.move!r} prints angles too coarsely for a step of {step:g} deg: "
+                    "give it more decimals, or give the firmware's true step"
+                )
 
 
 class BusSpec(Section):

@@ -65,7 +65,7 @@ class Shaft:
         self.phases = phases = [Phase(now, position, velocity)]
 
         def extend(push: float, seconds: float) -> None:
-            phases[-1] = last = phases[-1]._replace(acceleration=push)
+            phases[-1] = last = Phase(*phases[-1][:3], push)
             phases.append(Phase(last.time + seconds, *last.at(last.time + seconds)))
 
         if velocity * (goal - position) < 0 or velocity**2 > 2 * ramp * abs(goal - position):

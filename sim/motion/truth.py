@@ -13,7 +13,7 @@ from polarig.model.rig import RigSpec
 from polarig.model.rig.gimbals import TICK
 from polarig.sim.motion.shaft import MOST_PHASES, Shaft
 
-_SAMPLE_TIME = 0.01
+_SAMPLE_TIME = 0.02
 _MOST_SAMPLES = 500
 
 
@@ -61,7 +61,13 @@ class Truth:
         end = max(self._time, *(shaft.end for shaft in self._shafts))
         until = min(now, end)
         count = min(math.ceil((until - self._time) / _SAMPLE_TIME), _MOST_SAMPLES)
-        self._follow(*self._sample(np.linspace(self._time, until, max(count, 0) + 1)))
+        ticks, velocities = self._sample(np.linspace(self._time, until, max(count, 0) + 1))
+        self._follow(ticks)
+        # Speed peaks where a phase begins, which the samples may straddle.
+        begins, _, initial, _ = np.moveaxis(self._phases, -1, 0)
+        reached = begins <= np.minimum(until, [[shaft.cutoff] for shaft in self._shafts])
+        fastest = max(np.abs(velocities).max(), np.abs(initial[reached]).max(initial=0))
+        self.score.max_speed = max(self.score.max_speed, float(fastest) * TICK)
         self._time = now
         self.settled = now >= end
 
@@ -81,7 +87,7 @@ class Truth:
         reached = velocity + acceleration * elapsed
         return position + (velocity + reached) / 2 * elapsed, reached
 
-    def _follow(self, ticks: Real, velocities: Real) -> None:
+    def _follow(self, ticks: Real) -> None:
         readings = self._to_readings(ticks)
         shafts = self._flaws.direction * readings + self._flaws.zero
         lowest, highest = shafts - self._flaws.backlash / 2, shafts + self._flaws.backlash / 2
@@ -98,7 +104,6 @@ class Truth:
         score.max_read_tilt = max(score.max_read_tilt, float(read_tilt))
         score.max_true_overrun = max(score.max_true_overrun, self._overrun(joints))
         score.max_read_overrun = max(score.max_read_overrun, self._overrun(readings))
-        score.max_speed = max(score.max_speed, float(np.abs(velocities).max()) * TICK)
         score.travel += float(np.abs(np.diff(readings, axis=0, prepend=self._readings[None])).sum())
         self._readings = readings[-1]
 

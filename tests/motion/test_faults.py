@@ -44,7 +44,7 @@ def test_every_move_succeeds_with_one_packet_in_a_hundred_damaged(make_bench, pr
     for kind in "reply-lost", "reply-short", "reply-corrupt", "write-lost":
         bench.inject(f"servo-{kind}:rate=0.0034")
     gimbals, rng = bench.gimbals(), np.random.default_rng(0)
-    for _ in range(200 if protocol == "dynamixel" else 60):
+    for _ in range(200 if protocol == "dynamixel" else 120):
         gimbals.move(joints := pose_on_the_cone(gimbals, rng))
         assert bench.is_at(joints)
     assert len(bench.faults.struck) > 20

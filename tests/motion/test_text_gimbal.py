@@ -110,3 +110,8 @@ def test_a_refusal_is_quoted(text_bench):
 def test_a_bad_template_is_refused_with_the_fields_it_needs(move):
     with pytest.raises(InputError, match=r"must hold \{angle\}, \{id\}"):
         small_rig(servos="text", changes={"buses.bus.text.move": move})
+
+
+def test_a_template_coarser_than_the_step_is_refused():
+    with pytest.raises(InputError, match=r"too coarsely for a step of 0\.1 deg"):
+        small_rig(servos="text", changes={"buses.bus.text.move": "GO {id} {angle:.0f}"})
