@@ -1,0 +1,80 @@
+"""Publishes the rig's W and its telemetry."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from polarig.controller.control import Controller
+from polarig.controller.manual import polarizations_of
+from polarig.controller.service.messages import ServoHealth, Telemetry, Weights
+from polarig.controller.service.publisher import Publisher
+from polarig.model.arrays import Real
+from polarig.model.configuration import Configuration
+from polarig.model.decibels import to_dbm
+
+
+class Broadcast:
+    def __init__(self, controller: Controller, publisher: Publisher) -> None:
+        self._controller, self._rig, self._publisher = controller, controller.rig, publisher
+        self.simulated = controller.rig.simulated
+        self._lock = threading.Lock()
+        self._reason: str | None = None
+        self.read_polarizations()
+        self.withdraw("nothing has been optimized yet")
+
+    @property
+    def w_valid(self) -> bool:
+        return self._reason is None
+
+    def offer(self, configuration: Configuration, rates: Real, targets: Sequence[float]) -> None:
+        """Publish a new W, unless a stop has overtaken it."""
+        weights = Weights(
+            valid=True,
+            reason=None,
+            beamformers=configuration.beamformers,
+            target_rates=list(targets),
+            rates=rates.tolist(),
+            power_dbm=to_dbm(configuration.power),
+            rig_time=self._rig.clock.now(),
+            simulated=self.simulated,
+        )
+        with self._lock:
+            if not self._rig.context.halt.is_set():
+                self._publisher.publish(weights)
+                self._reason = None
+        self._polarizations = configuration.tx_polarization, configuration.rx_polarization
+
+    def withdraw(self, reason: str) -> None:
+        """Void the last W. Zeros replace it, for the sake of a reader that skips the flag."""
+        spec = self._rig.spec
+        weights = Weights(
+            valid=False,
+            reason=reason,
+            beamformers=np.zeros((spec.array.count, spec.users.count), complex),
+            rig_time=self._rig.clock.now(),
+            simulated=self.simulated,
+        )
+        with self._lock:
+            if reason != self._reason:
+                self._publisher.publish(weights)
+                self._reason = reason
+
+    def read_polarizations(self) -> None:
+        """Asks the instruments, so only the thread that works the rig may call it."""
+        codes = self._rig.feeds.read()
+        self._polarizations = polarizations_of(self._controller.knowledge.feeds, codes)
+
+    def publish_telemetry(self) -> None:
+        """From what was last read, with no exchange of its own."""
+        gimbals, (tx, rx) = self._rig.gimbals, self._polarizations
+        telemetry = Telemetry(
+            rig_time=self._rig.clock.now(),
+            joints=gimbals.joints(),
+            rotations=gimbals.rotations(),
+            tx_polarization=tx,
+            rx_polarization=rx,
+            servos=[ServoHealth(**servo) for servo in gimbals.health()],
+            simulated=self.simulated,
+        )
+        self._publisher.publish(telemetry)

@@ -1,0 +1,122 @@
+"""What each job does with the rig, and the result that it reports."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from polarig.calibration import save_calibration
+from polarig.controller.control import Controller
+from polarig.controller.loop.result import Request
+from polarig.controller.service import commands
+from polarig.controller.service.broadcast import Broadcast
+from polarig.controller.service.worker import Job
+
+Result = dict[str, Any]
+
+
+class Jobs:
+    """`rates` are the targets in bit/s/Hz. Runs and calibrations go into `records`, if given."""
+
+    def __init__(
+        self,
+        controller: Controller,
+        broadcast: Broadcast,
+        rates: Sequence[float] | None,
+        records: Path | None,
+    ) -> None:
+        self._controller, self._broadcast, self._records = controller, broadcast, records
+        self.set_rates(rates)
+
+    def set_rates(self, rates: Sequence[float] | None) -> None:
+        self.rates = Request.for_rig(self._controller.spec, rates).rates
+
+    def prepare(self, command: commands.Work) -> Callable[[Job], Result]:
+        """Rates that come with a job become the targets, once they have passed their checks."""
+        if isinstance(command, commands.Optimize):
+            Request(self.rates, command.scheme, command.method)
+        if isinstance(command, commands.Optimize | commands.Track) and command.rates:
+            self.set_rates(command.rates)
+        return partial(self._run, command)
+
+    def _run(self, command: commands.Work, job: Job) -> Result:
+        controller = self._controller
+        controller.before_change = partial(
+            self._broadcast.withdraw, f"{command.command} changed the antennas"
+        )
+        given = command.model_dump(exclude=set(commands.Work.model_fields))
+        match command:
+            case commands.Optimize():
+                return self._optimize(command, job)
+            case commands.Track():
+                return self._track(command.seconds or math.inf, job)
+            case commands.Calibrate():
+                return self._calibrate(command.routines, job)
+            case commands.Move():
+                return {"joints": controller.move(**given)}
+            case commands.SetPolarization():
+                return vars(controller.set_polarization(**given))
+            case commands.SetCodes():
+                return vars(controller.set_codes(**given))
+            case commands.Measure():
+                found = controller.measure(**given)
+                numbers = {"users": found.users + 1, "antennas": found.antennas + 1}
+                return vars(found) | {key: each.tolist() for key, each in numbers.items()}
+            case commands.Park():
+                controller.park()
+                return {"joints": controller.rig.gimbals.joints()}
+        raise NotImplementedError(command.command)
+
+    def _optimize(self, command: commands.Optimize, job: Job) -> Result:
+        out = self._record("run", job)
+        result = self._controller.optimize(
+            self.rates, scheme=command.scheme, method=command.method, out=out, progress=job.progress
+        )
+        if result.status == "ok":
+            self._broadcast.offer(result.configuration, result.rates, result.request.rates)
+        else:
+            self._broadcast.withdraw("fresh readings did not confirm every rate")
+        return {
+            "summary": result.summary(),
+            "configuration": vars(result.configuration),
+            "record": out and out.name,
+        }
+
+    def _track(self, seconds: float, job: Job) -> Result:
+        clock, rates, updates = self._controller.rig.clock, self.rates, 0
+        with self._controller.track(rates, progress=job.progress) as tracker:
+            job.progress("Tracking", 0, 0)
+            end = clock.now() + seconds
+            try:
+                while clock.now() < end:
+                    if rates != self.rates:
+                        tracker.set_rates(rates := self.rates)
+                    update = tracker.step()
+                    self._broadcast.offer(update.configuration, update.rates, rates)
+                    updates += 1
+            finally:
+                if job.ending != "stopped":  # which has given its own reason
+                    self._broadcast.withdraw("tracking has ended")
+        return {"updates": updates}
+
+    def _calibrate(self, routines: Sequence[str] | None, job: Job) -> Result:
+        calibration = self._controller.calibrate(routines, progress=job.progress)
+        if out := self._record("calibration", job, ".json"):
+            save_calibration(out, calibration)
+        return {
+            "applied": self._controller.calibration is calibration,
+            "problems": calibration.problems(),
+            "warnings": calibration.warnings,
+            "file": np.frombuffer(
+                calibration.model_dump_json(exclude_none=True).encode(), np.uint8
+            ),
+            "record": out and out.name,
+        }
+
+    def _record(self, kind: str, job: Job, suffix: str = "") -> Path | None:
+        name = f"{kind}-{time.strftime('%Y%m%d-%H%M%S')}-{job.state.id}{suffix}"
+        return self._records / name if self._records else None

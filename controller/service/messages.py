@@ -1,0 +1,118 @@
+"""What the service says. Readers ignore keys that they do not know, so keys can be added."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, SkipValidation
+
+from polarig.model.arrays import Complex, Real
+
+Activity = Literal["idle", "running", "paused", "stopping", "stopped", "closed"]
+JobStatus = Literal["running", "paused", "done", "failed", "cancelled", "stopped"]
+RealArray = Annotated[Real, SkipValidation]
+ComplexArray = Annotated[Complex, SkipValidation]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
+
+
+class Published(Record):
+    """`sequence` counts one topic's messages since the service `started`. Times are Unix seconds.
+
+    The publisher fills these in.
+    """
+
+    sequence: int = 0
+    time: float = 0.0
+    started: float = 0.0
+
+
+class Failure(Record):
+    status: str
+    error: str
+
+
+class JobState(Record):
+    """A job is `done` steps of `total` into its `stage`; a total of 0 has no end."""
+
+    id: int
+    command: str
+    status: JobStatus = "running"
+    stage: str = ""
+    done: int = 0
+    total: int = 0
+    failure: Failure | None = None
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status not in ("running", "paused")
+
+
+class RigFacts(Record):
+    """`positions` are metres in the array frame."""
+
+    name: str
+    frequency: float
+    user_names: list[str]
+    positions: list[list[float]]
+    axes: list[str]
+    max_tilt: float
+
+
+class State(Published):
+    """`job` is the present one, or else the last. `fault` is the last trouble with a device."""
+
+    activity: Activity
+    control: str | None
+    job: JobState | None
+    target_rates: list[float]
+    w_valid: bool
+    fault: str | None
+    calibrated: bool
+    simulated: bool
+    publish_port: int
+    lease_seconds: float
+    rig: RigFacts
+
+
+class Weights(Published):
+    """W (M,K) in square roots of watts, to be applied with no conjugate.
+
+    When it is not `valid`, `reason` says why, W is zero and there are no `rates`.
+    """
+
+    valid: bool
+    reason: str | None
+    beamformers: ComplexArray
+    target_rates: list[float] | None = None
+    rates: list[float] | None = None
+    power_dbm: float | None = None
+    rig_time: float
+    simulated: bool
+
+
+class ServoHealth(Record):
+    """In degrees Celsius and volts, where the servo reports them. `antenna` counts from 1."""
+
+    antenna: int
+    axis: str
+    servo: str
+    temperature: float | None
+    voltage: float | None
+    error: str | None
+
+
+class Telemetry(Published):
+    """Joint angles (M,A), R (M,3,3), V (M,2) and U (K,2), as last read."""
+
+    rig_time: float
+    joints: RealArray
+    rotations: RealArray
+    tx_polarization: ComplexArray
+    rx_polarization: ComplexArray
+    servos: list[ServoHealth]
+    simulated: bool
+
+
+MESSAGES: dict[str, type[Published]] = {"state": State, "w": Weights, "telemetry": Telemetry}
+"""By topic, in the order in which a new subscriber gets them."""
