@@ -11,8 +11,6 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from polarig.controller.studies.trials import Outcome, Trial, run_trial
 from polarig.model.errors import PolarigError
 
@@ -33,9 +31,8 @@ def run_locally(trials: Sequence[Trial], workers: int, keep: Callable[[Outcome],
     """Hand each outcome to `keep` as it arrives. One worker is this process itself."""
     workers = min(workers, len(trials), _MOST_ON_WINDOWS if sys.platform == "win32" else workers)
     if workers <= 1:
-        with threadpool_limits(1):
-            for trial in trials:
-                keep(run_trial(trial))
+        for trial in trials:
+            keep(run_trial(trial))
         return
     # Windows can only spawn, and a fork would copy the locks that other threads hold.
     context = multiprocessing.get_context("spawn")

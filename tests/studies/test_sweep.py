@@ -6,17 +6,20 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from filelock import FileLock
+from threadpoolctl import threadpool_info, threadpool_limits
 from typer.testing import CliRunner
 
 from polarig.controller.cli.app import app
 from polarig.controller.solvers import SCHEMES, Problem, solve
 from polarig.controller.studies import Case, Execution, Sweep, cluster, pool, run_sweep, sweeping
 from polarig.controller.studies.parameters import parse_grid
+from polarig.controller.studies.trials import Trial, run_trial
 from polarig.model.decibels import to_dbm
 from polarig.model.errors import InputError, StoppedError
 from polarig.model.layout import table1_layout
@@ -36,7 +39,7 @@ def unplotted(monkeypatch):
 
 @pytest.fixture
 def solved_trials(monkeypatch):
-    trials, run_trial = [], pool.run_trial
+    trials = []
     monkeypatch.setattr(pool, "run_trial", lambda trial: trials.append(trial) or run_trial(trial))
     return trials
 
@@ -208,13 +211,27 @@ class TestElsewhere:
             self.outcomes(tmp_path, Execution(cluster="tcp://127.0.0.1:1"))
 
 
+def test_a_trial_has_one_blas_thread_wherever_it_runs(monkeypatch):
+    seen, drawn_scene = set(), Case.drawn_scene
+
+    def watched(case, seed):
+        seen.update(library["num_threads"] for library in threadpool_info())
+        return drawn_scene(case, seed)
+
+    monkeypatch.setattr(Case, "drawn_scene", watched)
+    with threadpool_limits(2):
+        run_trial(Trial(replace(TINY, method="ao", traced_rounds=2), 0, 0))
+    assert seen == {1}
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
 def test_ctrl_c_exits_130_with_the_trials_kept_and_no_worker_left(tmp_path):
     flags = "sweep --vary rate=1 --scheme joint --method ao --set array=2x1 --set users=2"
+    trials = tmp_path / "trials.jsonl"
     with subprocess.Popen(
         [
             *(sys.executable, "-c", "from polarig.controller.cli.app import main; main()"),
-            *f"{flags} --draws 40 --workers 2 --out".split(),
+            *f"{flags} --draws 1000 --workers 2 --out".split(),
             tmp_path,
         ],
         stderr=subprocess.PIPE,
@@ -222,12 +239,13 @@ def test_ctrl_c_exits_130_with_the_trials_kept_and_no_worker_left(tmp_path):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
-        assert process.stderr.readline() == "Solving: 0/40\n"
-        assert process.stderr.readline() == "Solving: 10/40\n"
+        while not trials.exists() or trials.read_text().count("\n") < 2:
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.02)
         os.killpg(process.pid, signal.SIGINT)
         # The workers share this pipe, so it ends only when they have all gone.
         rest = process.stderr.read()
     assert process.returncode == 130
     assert "run it again to resume" in rest
     assert "Traceback" not in rest
-    assert 10 <= len((tmp_path / "trials.jsonl").read_text().splitlines()) < 40
+    assert 2 <= len(trials.read_text().splitlines()) < 1000
