@@ -1,17 +1,11 @@
 """Flags that `reproduce` and `sweep` share."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-
-class Effort(StrEnum):
-    QUICK = "quick"
-    NORMAL = "normal"
-    THOROUGH = "thorough"
-
+from polarig.controller.cli.options import Effort
 
 _WHERE = "Where it runs"
 

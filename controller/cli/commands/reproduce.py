@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from polarig.controller.cli import study_options as study
-from polarig.controller.cli.options import Json, Method, MethodOption
+from polarig.controller.cli.options import Effort, Json, Method, MethodOption
 from polarig.controller.cli.output import print_json, reporting_errors, showing_progress
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def reproduce(
         int | None, typer.Option(min=1, help="Random layouts for each point (default 100).")
     ] = None,
     method: MethodOption = Method.AO,
-    effort: study.EffortOption = study.Effort.QUICK,
+    effort: study.EffortOption = Effort.QUICK,
     exact_beamformer: study.Beamformer = True,
     seed: study.FirstSeed = 0,
     workers: study.Workers = None,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from polarig.controller.cli import study_options as study
-from polarig.controller.cli.options import Json, Method, Scheme
+from polarig.controller.cli.options import Effort, Json, Method, Scheme
 from polarig.controller.cli.output import print_json, reporting_errors, showing_progress
 
 
@@ -47,7 +47,7 @@ def sweep(
             metavar="SCENE.npz", help="In place of random layouts. Repeat it: each is one draw."
         ),
     ] = None,
-    effort: study.EffortOption = study.Effort.NORMAL,
+    effort: study.EffortOption = Effort.NORMAL,
     exact_beamformer: study.Beamformer = True,
     seed: study.FirstSeed = 0,
     workers: study.Workers = None,
