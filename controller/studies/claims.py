@@ -82,9 +82,9 @@ class _Figure:
             for point, gap in list(zip(self.points, self[upper] - self[lower], strict=True))[skip:]
         }
 
-    def joint_is_lowest(self) -> Criterion:
+    def joint_is_lowest(self, by: float = 0) -> Criterion:
         pairs = [(scheme, "joint") for scheme in _BENCHMARKS]
-        return Criterion("every gap to joint", self.gaps(*pairs), low=0)
+        return Criterion("every gap to joint", self.gaps(*pairs), low=by)
 
     def dips(self, schemes: Sequence[str]) -> Criterion:
         """Each curve's lowest inner point lies under both of its ends."""
@@ -230,7 +230,8 @@ def _directivity(limited: _Figure, free: _Figure) -> Iterator[Claim]:
 def _size(antennas: _Figure, users: _Figure) -> Iterator[Claim]:
     falls = Criterion("every fall", antennas.falls(_ALL), low=0)
     yield judged("antennas", "Power falls with M in every scheme", falls)
-    yield judged("antennas", "Joint needs the least power at every M", antennas.joint_is_lowest())
+    lead = antennas.joint_is_lowest(by=_NOTABLE_DB)
+    yield judged("antennas", "Joint needs significantly less power at every M", lead)
     rises = Criterion("every rise", users.falls(_ALL, -1), low=0)
     yield judged("users", "Power rises with K in every scheme", rises)
     yield judged("users", "Joint needs the least power at every K", users.joint_is_lowest())
