@@ -13,8 +13,9 @@ from polarig.drivers.claim import claiming
 from polarig.drivers.context import Clock, Context, SystemClock
 from polarig.drivers.motion import Gimbals
 from polarig.drivers.rf import Feeds, Instruments, open_sounder
+from polarig.drivers.sdr import SdrSounder
 from polarig.drivers.signals import redirecting_signals
-from polarig.drivers.sounder import Reading, Readings
+from polarig.drivers.sounder import Reading, Readings, Sounder
 from polarig.drivers.trace import tracing
 from polarig.model.alignment import Alignment
 from polarig.model.arrays import Integer, Real
@@ -49,7 +50,11 @@ class Rig:
         self.gimbals = Gimbals(spec, self.context, alignment, absent)
         self.instruments = Instruments(spec, self.context)
         self.feeds = Feeds(spec, self.instruments, self.context)
-        self.sounder = open_sounder(spec, self.instruments, self.context)
+        self.sounder: Sounder = (
+            SdrSounder(spec, self.context)
+            if spec.sounder.kind == "sdr"
+            else open_sounder(spec, self.instruments, self.context)
+        )
         self._trace = trace
         self._resources = ExitStack()
         self._busy = threading.RLock()

@@ -1,8 +1,8 @@
 """A whole simulated rig, served on the wire."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,15 @@ from polarig.model.arrays import Complex
 from polarig.model.configuration import Configuration
 from polarig.model.decibels import to_dbm
 from polarig.model.errors import InputError
-from polarig.model.layout import table1_layout
+from polarig.model.layout import Layout, table1_layout
 from polarig.model.rig import RigSpec
+from polarig.model.rig.spec import SDR
 from polarig.model.scene import Scene
-from polarig.sim import air, motion, rf
+from polarig.sim import air, motion, rf, sdr
 from polarig.sim.clock import BenchClock, VirtualClock
 from polarig.sim.faults import Fault, FaultPlan, parse_fault
 from polarig.sim.flaws import draw_flaws
+from polarig.sim.mobility import Mobility, MovingScene
 from polarig.sim.wire import Wires
 
 FAULTS = {**motion.FAULTS, **rf.FAULTS, **air.FAULTS}
@@ -26,7 +28,7 @@ FAULTS = {**motion.FAULTS, **rf.FAULTS, **air.FAULTS}
 class Bench:
     """The devices of `rig`, in `scene` or else in a Table I draw. The seed decides the rest.
 
-    A scene that changes is given as a function of bench time.
+    A scene changes by `mobility`, or is given as a function of bench time.
     """
 
     def __init__(
@@ -38,17 +40,19 @@ class Bench:
         impairments: str = "typical",
         faults: Iterable[str | Fault] = (),
         clock: BenchClock | None = None,
+        mobility: Mobility | None = None,
     ) -> None:
         self.rig = rig
         self.clock = clock or VirtualClock()
         self.flaws = draw_flaws(rig, seed, impairments)
         self.faults = FaultPlan(self.clock, [_checked_fault(rig, each) for each in faults], seed)
-        scene_at = _over_time(scene or _table1_scene(rig, seed))
+        scene_at = _over_time(scene or _table1_layout(rig, seed), mobility, seed)
         _check_scene(rig, scene_at(0.0))
         self.air = air.Air(rig, scene_at, self.flaws, self.clock, self.faults)
         self.mechanics = motion.Mechanics(rig, self.clock, self.faults, self.flaws.alignment)
         noise = np.random.default_rng([seed, 0x5EED])
         self.rack = rf.Rack(rig, self.clock, self.faults, noise, self._gain)
+        self.radio = sdr.Radio(rig, self.clock, np.random.default_rng([seed, 0x5D2]), self._gains)
 
     @contextmanager
     def serving(self, *, terminals: bool = False) -> Iterator[RigSpec]:
@@ -56,7 +60,7 @@ class Bench:
 
         With `terminals`, the servo buses are pseudo-terminals in place of sockets.
         """
-        with Wires(self.clock) as wires:
+        with Wires(self.clock) as wires, ExitStack() as stack:
             addresses = {
                 name: wires.on_terminal(bus)
                 if terminals
@@ -65,7 +69,13 @@ class Bench:
             }
             for name, instrument in self.rack.devices.items():
                 addresses[name] = f"TCPIP::127.0.0.1::{wires.on_socket(instrument)}::SOCKET"
+            if SDR in self.rig.addresses:
+                addresses[SDR] = stack.enter_context(self.serving_radio())
             yield self.rack.with_stand_ins(self.rig).at_addresses(addresses)
+
+    def serving_radio(self, port: int = 0) -> AbstractContextManager[str]:
+        """Serve the SDR, which every bench has, on a loopback port. Yields its address."""
+        return sdr.serving(self.radio, self.clock, self.faults, port)
 
     def true_gains(self) -> Complex:
         """h (K,M) as it is at this moment."""
@@ -86,12 +96,12 @@ class Bench:
     def score(self) -> dict[str, Any]:
         """The bench's own record of how it was treated, as plain data."""
         with self.clock.lock:
-            kept = self.mechanics.score
+            kept, level = self.mechanics.score, max(self.rack.max_level, self.radio.highest)
             return {
                 "seconds": self.clock.now(),
-                "rf_on": self.rack.rf_on,
+                "rf_on": self.rack.rf_on or self.radio.on,
                 "moving": self.mechanics.moving,
-                "max_level_dbm": to_dbm(self.rack.max_level) if self.rack.max_level else None,
+                "max_level_dbm": to_dbm(level) if level else None,
                 "max_true_tilt_deg": math.degrees(kept.max_true_tilt),
                 "max_read_tilt_deg": math.degrees(kept.max_read_tilt),
                 "max_true_overrun_deg": math.degrees(kept.max_true_overrun),
@@ -105,18 +115,34 @@ class Bench:
     def _gain(self, receiver: int, antenna: int) -> complex:
         return self.air.gain(receiver, antenna, self.mechanics.rotations(), self.rack.codes())
 
+    def _gains(self, receivers: Sequence[int]) -> Complex:
+        users, antennas = self.true_gains(), range(self.rig.array.count)
+        return np.array(
+            [
+                users[k] if k < len(users) else [self._gain(k, m) for m in antennas]
+                for k in receivers
+            ]
+        )
 
-def _table1_scene(rig: RigSpec, seed: int) -> Scene:
+
+def _table1_layout(rig: RigSpec, seed: int) -> Layout:
     return table1_layout(
         seed,
         antenna_positions=rig.antenna_positions,
         users=rig.users.count,
         frequency_hz=rig.frequency,
-    ).scene()
+    )
 
 
-def _over_time(scene: Scene | Callable[[float], Scene]) -> Callable[[float], Scene]:
-    return (lambda _: scene) if isinstance(scene, Scene) else scene
+def _over_time(
+    world: Layout | Scene | Callable[[float], Scene], mobility: Mobility | None, seed: int
+) -> Callable[[float], Scene]:
+    if not isinstance(world, Layout | Scene):
+        return world
+    if mobility:
+        return MovingScene(world, mobility, seed)
+    scene = world.scene() if isinstance(world, Layout) else world
+    return lambda _: scene
 
 
 def _check_scene(rig: RigSpec, scene: Scene) -> None:

@@ -1,13 +1,36 @@
 """From the simulated-bench flags to a `Simulation`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from polarig.controller.cli.options import Impairments
 from polarig.model.errors import InputError
+from polarig.model.units import Dimension, parse_quantity
 
 if TYPE_CHECKING:
     from polarig.controller.dry_run.simulation import Simulation
+
+_PANEL = "Simulated bench"
+
+Walk = Annotated[
+    str | None,
+    typer.Option(metavar="SPEED", help="Users walk, as in 0.5m/s.", rich_help_panel=_PANEL),
+]
+Turn = Annotated[
+    str | None,
+    typer.Option(metavar="SPEED", help="Users turn, as in 20deg/s.", rich_help_panel=_PANEL),
+]
+Blockage = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LOSS",
+        help="Each user's strongest path loses this for 2 s in every 20, as in 15dB.",
+        rich_help_panel=_PANEL,
+    ),
+]
 
 
 def bench_from(
@@ -39,3 +62,27 @@ def simulation_from(
     if given := [flag for flag, value in flags.items() if value is not None]:
         raise InputError(f"{', '.join(given)} describes a simulated bench: add --sim, or drop it")
     return None
+
+
+def with_mobility(
+    simulation: "Simulation | None", walk: str | None, turn: str | None, blockage: str | None
+) -> "Simulation | None":
+    """`simulation` with its users moving as the flags say."""
+    if simulation is None:
+        if walk or turn or blockage:
+            raise InputError("--walk, --turn and --blockage describe a simulated bench: add --sim")
+        return None
+    return replace(
+        simulation,
+        walk=quantity("--walk", walk or "0 m/s", "speed"),
+        turn=quantity("--turn", turn or "0 deg/s", "angular speed"),
+        blockage=quantity("--blockage", blockage or "0 dB", "ratio"),
+    )
+
+
+def quantity(flag: str, text: str, dimension: Dimension) -> float:
+    """A flag's value in SI units."""
+    try:
+        return parse_quantity(text, dimension)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None

@@ -7,8 +7,10 @@ from pathlib import Path
 from polarig.model.rig import RigSpec
 from polarig.model.scene import Scene, load_scene
 from polarig.sim.bench import FAULTS, Bench
-from polarig.sim.clock import RealClock, VirtualClock
+from polarig.sim.clock import RealClock
 from polarig.sim.faults import SYNTAX
+from polarig.sim.mobility import Mobility
+from polarig.sim.observed_clock import ObservedClock
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class Simulation:
     """A bench in `scene`, or else in a Table I draw. The same seed is the same bench.
 
     `impairments` is "none", "typical" or "harsh". `faults` are written as for `--fault`.
+    Users `walk` in m/s and `turn` in rad/s, and `blockage` is the dB that a passer-by takes.
     """
 
     scene: Scene | Path | str | None = None
@@ -23,6 +26,9 @@ class Simulation:
     impairments: str = "typical"
     faults: tuple[str, ...] = ()
     real_time: bool = False
+    walk: float = 0.0
+    turn: float = 0.0
+    blockage: float = 0.0
 
     @cached_property
     def loaded_scene(self) -> Scene | None:
@@ -35,7 +41,8 @@ class Simulation:
             seed=self.seed,
             impairments=self.impairments,
             faults=self.faults,
-            clock=RealClock() if self.real_time else VirtualClock(),
+            clock=RealClock() if self.real_time else ObservedClock(),
+            mobility=Mobility(self.walk, self.turn, self.blockage),
         )
 
 

@@ -1,0 +1,169 @@
+"""Measures every link at once, by asking the lab's baseband to send pilots."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from polarig.drivers.context import Context
+from polarig.drivers.sdr.link import BadReplyError, Link, Message
+from polarig.drivers.sounder import Reading
+from polarig.model.arrays import Complex, Integer, Real
+from polarig.model.decibels import to_dbm
+from polarig.model.errors import DeviceError, InputError, InterlockError, StoppedError
+from polarig.model.rig import RigSpec
+from polarig.model.rig.rf import SdrSounderSpec
+from polarig.model.rig.spec import SDR
+
+_LONGEST_REQUEST = 0.05
+"""Longer soundings are asked for in pieces, so that turning RF off never waits long."""
+_LARGEST_GAIN = 1e6
+
+
+class SdrSounder:
+    """The protocol is in docs/tracking.md. Nothing is sent until the sounder is used."""
+
+    coherent = True
+
+    def __init__(self, spec: RigSpec, context: Context) -> None:
+        assert isinstance(spec.sounder, SdrSounderSpec)
+        self._spec, self._context = spec, context
+        self._link = Link(spec.sounder.address, spec.sounder.timeout, context)
+        self._cut = False
+
+    @property
+    def shortest(self) -> float:
+        return float(self._description["shortest"])
+
+    @property
+    def identities(self) -> dict[str, str]:
+        return {SDR: self._description["identity"]}
+
+    def measure(self, links: Integer, seconds: Real, taken: Callable[[Reading], None]) -> None:
+        """All links share one sounding, as long as the longest needs. Repeats get another."""
+        counts = self._spec.receivers, self._spec.array.count
+        if len(links) != len(seconds) or not np.isfinite(seconds).all():
+            raise InputError("give each link one finite integration time")
+        if len(links) and ((links < 0) | (links >= counts)).any():
+            raise InputError("links join receivers 1 to {} and antennas 1 to {}".format(*counts))
+        self._check_level()
+        self._cut = False
+        pairs, repeats = [(k, m) for k, m in links.tolist()], Counter[tuple[int, int]]()
+        turns = []
+        for pair in pairs:
+            turns.append(repeats[pair])
+            repeats[pair] += 1
+        soundings: list[tuple[dict[int, list[complex]], float, float]] = []
+        for (receiver, antenna), turn in zip(pairs, turns, strict=True):
+            if turn == len(soundings):
+                sharing = np.equal(turns, turn)
+                receivers = np.unique(links[sharing, 0]).tolist()
+                gains, spent, moment = self._integrate(receivers, float(seconds[sharing].max()))
+                soundings.append((dict(zip(receivers, gains.tolist(), strict=True)), spent, moment))
+            rows, spent, moment = soundings[turn]
+            taken(Reading(receiver, antenna, rows[receiver][antenna], spent, moment))
+
+    def inspect(self) -> list[str]:
+        """Every mismatch between the rig file and the baseband. No pilots are sent."""
+        try:
+            self._check_level()
+            _ = self._description
+        except (DeviceError, InputError) as error:
+            return [str(error)]
+        return []
+
+    def confirm(self) -> bool:
+        """Each request carries all its settings, so there is no set-up to lose."""
+        return True
+
+    def rf_off(self) -> None:
+        """From any thread. A measurement under way ends, instead of sending more pilots."""
+        self._cut = True
+        try:
+            self._link.ask({"command": "rf_off"}, _check_off, attempts=2)
+        except DeviceError as error:
+            raise DeviceError(f"RF may still be on: {error}") from error
+
+    def close(self) -> None:
+        self._link.close()
+
+    @cached_property
+    def _description(self) -> Message:
+        reply = self._link.ask({"command": "identify"}, _check_description, attempts=2)
+        needed = {"antennas": self._spec.array.count, "receivers": self._spec.receivers}
+        if wrong := [
+            f"{reply.get(what)!r:.20} {what}, but the rig file has {count}"
+            for what, count in needed.items()
+            if reply.get(what) != count
+        ]:
+            raise DeviceError(f"{self._link} has {'; '.join(wrong)} (receivers: users and probes)")
+        return reply
+
+    def _check_level(self) -> None:
+        level, limit = self._spec.sounder.level, self._spec.sounder.max_level
+        if level > limit * (1 + 1e-9):
+            raise InterlockError(
+                f"the source level of {to_dbm(level):.2f} dBm is above max_level, "
+                f"{to_dbm(limit):.2f} dBm: lower sounder.level"
+            )
+
+    def _require_permission(self) -> None:
+        if self._cut or self._context.halt.is_set():
+            raise StoppedError("stopped on request")
+
+    def _integrate(self, receivers: list[int], wanted: float) -> tuple[Complex, float, float]:
+        """Gains (n,M), the seconds that they were averaged over, and the middle of that time."""
+        total = np.zeros((len(receivers), self._spec.array.count), complex)
+        moment = seconds = 0.0
+        while not seconds or seconds < wanted * (1 - 1e-6):
+            self._context.checkpoint()
+            piece = max(min(wanted - seconds, _LONGEST_REQUEST), self.shortest)
+            reply = self._sound(receivers, piece)
+            gained = reply["seconds"]
+            total += reply["gains"].reshape(total.shape) * gained
+            moment += (self._context.clock.now() - reply.get("age", gained / 2)) * gained
+            seconds += gained
+        return total / seconds, seconds, moment / seconds
+
+    def _sound(self, receivers: list[int], seconds: float) -> Message:
+        request = {
+            "command": "sound",
+            "receivers": [receiver + 1 for receiver in receivers],
+            "seconds": seconds,
+            "frequency_hz": self._spec.frequency,
+            "level_dbm": to_dbm(self._spec.sounder.level),
+        }
+        shape = len(receivers), self._spec.array.count
+        return self._link.ask(
+            request,
+            lambda reply: _check_sounding(reply, shape, seconds),
+            give_up=self._require_permission,
+        )
+
+
+def _is_number(value: object, low: float, high: float) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and low <= value <= high
+
+
+def _check_description(reply: Message) -> None:
+    if not isinstance(reply.get("identity"), str) or not _is_number(reply.get("shortest"), 1e-9, 1):
+        raise BadReplyError("the reply needs an identity as text, and shortest up to 1 second")
+
+
+def _check_sounding(reply: Message, shape: tuple[int, int], seconds: float) -> None:
+    gains = reply.get("gains")
+    if not isinstance(gains, np.ndarray) or gains.dtype.kind != "c" or gains.shape != shape:
+        found = f"{gains.dtype} {list(gains.shape)}" if isinstance(gains, np.ndarray) else "missing"
+        raise BadReplyError(f"gains must be a complex array of shape {list(shape)}, not {found}")
+    if not (np.abs(gains) < _LARGEST_GAIN).all():
+        raise BadReplyError("some gains are not numbers, or are too large to be amplitude ratios")
+    if not _is_number(reply.get("seconds"), seconds / 2, 3600):
+        raise BadReplyError(f"seconds must give the pilots' duration, {seconds:.3g} or more")
+    if not _is_number(reply.get("age", 0), 0, 3600):
+        raise BadReplyError("age must be the seconds since the middle of the pilots")
+
+
+def _check_off(reply: Message) -> None:
+    if reply.get("rf_on") is not False:
+        raise BadReplyError('the reply must say "rf_on": false')

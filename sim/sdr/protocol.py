@@ -1,0 +1,83 @@
+"""The radio's answers to the sounder protocol, and to `transmit`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from polarig.model.decibels import from_dbm
+from polarig.model.errors import InputError
+from polarig.sim.rf.meters import NOT_A_NUMBER
+from polarig.sim.rf.parts import Strikes
+from polarig.sim.sdr.radio import SAMPLE_RATE, SHORTEST, TURNAROUND, Radio
+
+Message = dict[str, Any]
+
+_TOP_DBM = 30.0
+_LONGEST = 1.0
+
+
+def answer(radio: Radio, request: Message, strikes: Strikes) -> Message:
+    """Raises `InputError` with the words of a refusal."""
+    match request.get("command"):
+        case "identify":
+            return {
+                "identity": radio.identity,
+                "antennas": radio.rig.array.count,
+                "receivers": radio.rig.receivers,
+                "shortest": SHORTEST,
+                "sample_rate_hz": SAMPLE_RATE,
+            }
+        case "sound":
+            return _sound(radio, request, strikes)
+        case "transmit":
+            return _transmit(radio, request.get("samples"))
+        case "rf_off":
+            radio.on = False
+            return {"rf_on": False}
+    raise InputError("the commands are identify, sound, transmit and rf_off")
+
+
+def _sound(radio: Radio, request: Message, strikes: Strikes) -> Message:
+    rig = radio.rig
+    numbers = request.get("receivers")
+    if not (
+        isinstance(numbers, list)
+        and 0 < len(numbers) <= rig.receivers
+        and all(type(number) is int and 1 <= number <= rig.receivers for number in numbers)
+    ):
+        raise InputError(f"receivers must list numbers from 1 to {rig.receivers}")
+    _number(request, "frequency_hz", rig.frequency * (1 - 1e-4), rig.frequency * (1 + 1e-4))
+    watts = from_dbm(_number(request, "level_dbm", -120, _TOP_DBM))
+    if strikes("setting-refused"):
+        raise InputError("the synthesizer does not lock")
+    samples = math.ceil(
+        max(_number(request, "seconds", 0, _LONGEST), SHORTEST) * SAMPLE_RATE - 1e-6
+    )
+    seconds = samples / SAMPLE_RATE
+    gains = radio.sound([number - 1 for number in numbers], seconds, watts)
+    if strikes("not-a-number"):
+        gains[-1, -1] = NOT_A_NUMBER
+    return {"gains": gains, "seconds": seconds, "age": seconds / 2 + TURNAROUND}
+
+
+def _transmit(radio: Radio, samples: object) -> Message:
+    antennas, most = radio.rig.array.count, 1 << 16
+    if not (
+        isinstance(samples, np.ndarray)
+        and samples.ndim == 2
+        and len(samples) == antennas
+        and 0 < samples.shape[1] <= most
+        and np.isfinite(samples).all()
+    ):
+        raise InputError(
+            f"samples must be a finite array of {antennas} rows and 1 to {most} columns"
+        )
+    return {"samples": radio.transmit(samples).astype(np.complex64)}
+
+
+def _number(request: Message, key: str, low: float, high: float) -> float:
+    value = request.get(key)
+    if not isinstance(value, int | float) or not low <= value <= high:
+        raise InputError(f"{key} must be a number from {low:g} to {high:g}")
+    return value

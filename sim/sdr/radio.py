@@ -1,0 +1,76 @@
+"""How the radio behaves. Its sample rate and its delay are choices, not specifications."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from polarig.model.arrays import Complex, Real
+from polarig.model.rig import RigSpec
+from polarig.sim.clock import BenchClock
+
+SAMPLE_RATE = 1e6
+"""The rig file's noise is the noise in this bandwidth."""
+SHORTEST = 1e-3
+TURNAROUND = 5e-4
+"""Seconds that a request takes to reach the air, and that its answer takes to come back."""
+
+_STEADY = 2e-3
+"""The channel is taken as constant for this many seconds."""
+
+
+class Radio:
+    """`gains(receivers)` gives the true link gains (n,M) now, with receivers indexed from 0."""
+
+    def __init__(
+        self,
+        rig: RigSpec,
+        clock: BenchClock,
+        rng: np.random.Generator,
+        gains: Callable[[Sequence[int]], Complex],
+    ) -> None:
+        self.rig, self._clock, self._rng, self._gains = rig, clock, rng, gains
+        self.identity = f"polarig,SDR,SIMULATED{rng.integers(10**8):08d},1"
+        self.on = False
+        """From its first transmission until it is told to turn off."""
+        self.highest = 0.0
+        """The most watts that its pilots ever had."""
+        self.soundings = 0
+        self._noise = np.append(rig.noise, np.full(len(rig.probes), rig.noise.mean()))
+
+    def sound(self, receivers: Sequence[int], seconds: float, watts: float) -> Complex:
+        """The estimate (n,M) from orthogonal pilots, which share `watts` among the antennas."""
+        self.on, self.highest = True, max(self.highest, watts)
+        self.soundings += 1
+        pieces = math.ceil(seconds / _STEADY - 1e-9)
+        self._clock.sleep(TURNAROUND)
+        mean: Complex = np.mean(
+            [self._during(receivers, seconds / pieces) for _ in range(pieces)], 0
+        )
+        self._clock.sleep(TURNAROUND)
+        energy = watts / self.rig.array.count * seconds * SAMPLE_RATE
+        return mean + self._hiss(self._noise[list(receivers)] / energy, mean.shape[1])
+
+    def transmit(self, samples: Complex) -> Complex:
+        """What users and probes (R,N) receive of `samples` (M,N), in square roots of watts."""
+        self.on = True
+        everyone = range(self.rig.receivers)
+        pieces = math.ceil(samples.shape[1] / SAMPLE_RATE / _STEADY - 1e-9)
+        self._clock.sleep(TURNAROUND)
+        received = [
+            self._during(everyone, piece.shape[1] / SAMPLE_RATE) @ piece
+            for piece in np.array_split(samples, pieces, axis=1)
+        ]
+        self._clock.sleep(TURNAROUND)
+        return np.hstack(received) + self._hiss(self._noise, samples.shape[1])
+
+    def _during(self, receivers: Sequence[int], seconds: float) -> Complex:
+        self._clock.sleep(seconds / 2)
+        gains = self._gains(receivers)
+        self._clock.sleep(seconds / 2)
+        return gains
+
+    def _hiss(self, variance: Real, count: int) -> Complex:
+        draws = self._rng.standard_normal((len(variance), 2 * count)).view(complex)
+        hiss: Complex = np.sqrt(variance / 2)[:, None] * draws
+        return hiss
