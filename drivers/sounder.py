@@ -44,6 +44,9 @@ class Sounder(Protocol):
     def identities(self) -> dict[str, str]:
         """What each device says it is, by name."""
 
+    def inspect(self) -> list[str]:
+        """Every mismatch with the rig file, and its remedy. Changes nothing."""
+
     def measure(self, links: Integer, seconds: Real, taken: Callable[[Reading], None]) -> None:
         """Read `links` (n,2) of (receiver, antenna) in order, each for at least its `seconds`.
 

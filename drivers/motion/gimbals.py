@@ -10,6 +10,7 @@ import numpy as np
 
 from polarig.drivers.context import Context
 from polarig.drivers.motion.envelope import Envelope
+from polarig.drivers.motion.inspection import pose_problems
 from polarig.drivers.motion.linkage import Stance
 from polarig.drivers.motion.monitor import Monitor
 from polarig.drivers.motion.mover import Mover
@@ -60,7 +61,7 @@ class Gimbals:
 
     def inspect(self) -> list[str]:
         """Every mismatch between the rig file and the servos, with its remedy. Nothing moves."""
-        lines = self._survey().lines
+        lines = [*self._survey().lines, *self._found_outside()]
         if self._feeder is None:
             self._servos.close()
         return lines
@@ -239,6 +240,15 @@ class Gimbals:
         if not self._mover.engaged:
             self._mover.goals = self._monitor.stance.positions
         return findings
+
+    def _found_outside(self) -> Iterator[str]:
+        """No bar to moving, but usually the sign of a horn that was fitted a few teeth off."""
+        joints, positions = self.joints(), self._monitor.stance.positions
+        tilts = self._envelope.widest_tilt(joints, joints)
+        for m in np.flatnonzero(self._present).tolist():
+            if all((m, a) in self._monitor.states for a in range(joints.shape[1])):
+                for problem in pose_problems(self._spec, m, joints[m], tilts[m], positions[m]):
+                    yield f"antenna {m + 1}: {problem}"
 
     @contextmanager
     def _stopping_on_failure(self) -> Iterator[None]:

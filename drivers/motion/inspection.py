@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 
 from polarig.drivers.motion.bus import Identity, ServoState
+from polarig.model.arrays import Real
+from polarig.model.rig import RigSpec
 from polarig.model.rig.gimbals import MIDDLE_TICK, TICK, GimbalsSpec
 
 Range = tuple[float, float]
@@ -54,6 +56,29 @@ def winding_problems(identity: Identity, travel: Range, position: float) -> Iter
         yield (
             f"it stands at tick {_tick(position)}, beyond the encoder's 4095/0 seam, and moving it "
             "could wind the cable: switch it off, turn it home by hand, and switch it on"
+        )
+
+
+def pose_problems(
+    spec: RigSpec, antenna: int, joints: Real, tilt: float, positions: Real
+) -> Iterator[str]:
+    """Of a gimbal whose servos, at `positions` (A,), give these `joints` (A,) and this tilt."""
+    if not all(0 <= _tick(position) < 2 * MIDDLE_TICK for position in positions):
+        return  # wound up, for which parking is no remedy
+    gimbals, kinematics = spec.gimbals, spec.gimbals.kinematics
+    excesses = [
+        f"{axis} {math.degrees(angle):.1f} deg is outside gimbals.limits"
+        for axis, angle, (low, high) in zip(kinematics.axes, joints, kinematics.limits, strict=True)
+        if not low - gimbals.tolerance <= angle <= high + gimbals.tolerance
+    ]
+    if tilt > spec.array.max_tilt + gimbals.tolerance:
+        excesses.append(f"a boresight tilt of {math.degrees(tilt):.1f} deg is past array.max_tilt")
+    if excesses:
+        servos = gimbals.servos[antenna * len(joints) : (antenna + 1) * len(joints)]
+        zeros = (f"{servo} {_tick(at)}" for servo, at in zip(servos, positions, strict=True))
+        yield (
+            f"{', and '.join(excesses)}. If it really stands so, run `polarig park`; if it is at "
+            f"home, give these zeros under gimbals.mounting: {', '.join(zeros)}"
         )
 
 

@@ -130,13 +130,14 @@ class Servos:
         try:
             bus.open()
             answers = question(bus, list(joints))
-        except DeviceError as error:
-            findings.add(str(error), antennas.pop() if len(antennas) == 1 else None)
+        except (DeviceError, OSError) as error:  # a lab's driver may let the latter through
+            text = str(error) if isinstance(error, DeviceError) else f"bus {bus.name}: {error}"
+            findings.add(text, antennas.pop() if len(antennas) == 1 else None)
             return {}
         if not answers and len(antennas) > 1:
             findings.add(
-                f"bus {bus.name}: no servo answers on {bus.spec.port} at {bus.spec.baud} baud "
-                f"(IDs {', '.join(map(str, joints))}): check the power and the cable; "
+                f"bus {bus.name}: no servo answers on {bus.spec.port} at {bus.spec.baud} baud: "
+                "check the power and the cable; "
                 f"`polarig scan {bus.spec.port}` tries every baud rate"
             )
             return {}

@@ -7,7 +7,6 @@ from polarig.drivers.rf.bank import Bank
 from polarig.drivers.rf.connection import RefusedError
 from polarig.drivers.rf.parts import CommandedParts
 from polarig.drivers.rf.plugins import Plugin
-from polarig.drivers.rf.source import Source
 from polarig.drivers.rf.transport import Transport
 from polarig.model.command_sets import command_set, problems
 from polarig.model.errors import DeviceError, InputError
@@ -47,7 +46,7 @@ class Instruments:
         findings = list(dict.fromkeys(failures.values()))
         for name in self._connections:
             if name not in failures:
-                findings += [*self._missing_parts(name), *self._live_source(name)]
+                findings += self._missing_parts(name)
         return findings
 
     def close(self) -> None:
@@ -88,10 +87,3 @@ class Instruments:
                 yield f"{part} cannot be read: {error}. Correct {'.'.join(part.key)}"
                 if not isinstance(error, RefusedError):
                     return
-
-    def _live_source(self, name: str) -> Iterator[str]:
-        if name in (getattr(self._spec.sounder, role, None) for role in ("vna", "generator")):
-            try:
-                yield from Source(self._spec, self.transport(name)).hazards()
-            except DeviceError as error:
-                yield str(error)

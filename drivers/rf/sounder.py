@@ -11,7 +11,7 @@ from polarig.drivers.rf.meters import Meter, PowerSensor, Vna
 from polarig.drivers.rf.source import Source
 from polarig.drivers.sounder import Reading, Sounder
 from polarig.model.arrays import Integer, Real
-from polarig.model.errors import InputError
+from polarig.model.errors import DeviceError, InputError
 from polarig.model.rig import RigSpec
 from polarig.model.wiring import Part, switch_parts
 
@@ -67,6 +67,13 @@ class SwitchedSounder:
     def identities(self) -> dict[str, str]:
         known = self._instruments.identities
         return {name: known[name] for name in self._names if name in known}
+
+    def inspect(self) -> list[str]:
+        """A source that has not answered is left to `Instruments.inspect`, which says why."""
+        try:
+            return [*self._source.hazards()] if self._source.transport.identity else []
+        except DeviceError as error:
+            return [str(error)]
 
     def measure(self, links: Integer, seconds: Real, taken: Callable[[Reading], None]) -> None:
         if len(links) != len(seconds) or not np.isfinite(seconds).all():

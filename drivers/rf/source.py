@@ -107,10 +107,12 @@ class Source:
 
     def hazards(self) -> Iterator[str]:
         _, dbm, on = self.transport.attempt(self._read_state)
-        if on and dbm > self._max_dbm + _ROUNDING:
+        if on:
+            excess = dbm > self._max_dbm + _ROUNDING
+            limit = f", above max_level, {self._max_dbm:.2f} dBm" if excess else ""
             yield (
-                f"{self.transport} has RF on at {dbm:.2f} dBm, above max_level, "
-                f"{self._max_dbm:.2f} dBm: turn it off with `polarig stop`"
+                f"{self.transport} has RF on at {dbm:.2f} dBm{limit}: "
+                "turn it off with `polarig stop`"
             )
 
     def _holds(self) -> bool:

@@ -8,6 +8,7 @@ FAULTS = {
     "servo-write-lost": "a servo misses a write",
     "servo-dead": "a servo goes limp and never answers again",
     "bus-echo": "from now on the adapter echoes every request",
+    "bus-late": "the adapter holds a reply back, until the next request is answered",
     "bus-drop": "the connection to a servo bus is lost, and can be opened again",
     "bus-dead": "a whole servo bus stops answering",
     "jam": "an axis sticks part of the way through a move, for good",

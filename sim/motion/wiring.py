@@ -1,4 +1,4 @@
-"""What any serial line to servos does: it takes time, and can echo, drop, or damage replies."""
+"""What any serial line to servos does: it takes time, and can echo, delay or damage replies."""
 
 import random
 from abc import ABC, abstractmethod
@@ -22,7 +22,7 @@ class SerialDevice(ABC):
         self._echoes = self._dead = False
 
     def attach(self, line: Line) -> Callable[[bytes], None]:
-        buffer = bytearray()
+        buffer, held = bytearray(), bytearray()
 
         def receive(data: bytes) -> None:
             buffer.extend(data)
@@ -42,6 +42,12 @@ class SerialDevice(ABC):
                 self._transmit(len(request))
                 reply = b"" if self._dead else respond()
                 self._transmit(len(reply))
+                if reply and self._faults.strikes("bus-late", self.name):
+                    held.extend(reply)
+                    reply = b""
+                elif reply:
+                    reply = bytes(held) + reply
+                    held.clear()
                 if reply or self._echoes:
                     line.send(request + reply if self._echoes else reply)
 

@@ -20,6 +20,7 @@ NEAR = np.radians(0.051)
         "servo-reply-empty:target=bus/3,times=2",
         "servo-write-lost:target=bus/1,times=2",
         "bus-echo",
+        "bus-late:times=2",
         "bus-drop",
     ],
 )

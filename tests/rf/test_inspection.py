@@ -20,7 +20,7 @@ def deaf_address():
 def findings(spec, addresses):
     instruments = Instruments(spec.at_addresses(addresses), Context())
     try:
-        return instruments.inspect()
+        return instruments.inspect() + open_sounder(spec, instruments, Context()).inspect()
     finally:
         instruments.close()
 
@@ -49,7 +49,7 @@ def test_inspection_finds_missing_parts_wrong_bits_and_a_live_source():
         bench.measure([[0, 0]])
         feeds = {"shifters": {"bits": 5, "h": "osp/101-102", "v": "osp/202-203"}}
         other = rf_rig(sounder={"max_level": "0 dBm", "user_switch": "osp/503"}, feeds=feeds)
-        level, bits, shifter, switch = findings(other, bench.spec.addresses)
+        bits, shifter, switch, level = findings(other, bench.spec.addresses)
     assert "RF on at 10.00 dBm, above max_level" in level
     assert "code 40" in bits
     assert "feeds.shifters.bits" in bits

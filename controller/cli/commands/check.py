@@ -1,0 +1,93 @@
+"""`polarig check`: the rig file beside what answers."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from polarig.controller.cli import options
+from polarig.controller.cli.bench_flags import simulation_from
+from polarig.controller.cli.output import print_json, reporting_errors, showing_progress
+from polarig.model.errors import DeviceError, InputError
+
+if TYPE_CHECKING:
+    from polarig.calibration import Calibration
+    from polarig.drivers.checkup import Checkup
+    from polarig.model.rig import RigSpec
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)
+
+
+def check(
+    rig: options.RigFile,
+    calibration: options.CalibrationFile = None,
+    trace: options.Trace = None,
+    as_json: options.Json = False,
+    sim: options.Sim = False,
+    scene: options.SceneFile = None,
+    seed: options.Seed = None,
+    impairments: options.ImpairmentsOption = None,
+    faults: options.Faults = None,
+) -> None:
+    """Compare the rig file with what answers, and list every mismatch. Nothing moves or changes."""
+    with reporting_errors(as_json):
+        from polarig.controller.dry_run.stage import staged
+        from polarig.drivers.checkup import check_rig
+        from polarig.model.rig import load_rig
+
+        spec = load_rig(rig)
+        stored = _load(calibration) if calibration else None
+        simulation = simulation_from(sim, scene, seed, impairments, faults)
+        with staged(spec, simulation) as stage, showing_progress() as progress:
+            checkup = check_rig(stage.rig(trace=trace), progress)
+        if stored:
+            checkup = _with_calibration(checkup, spec, stored)
+        (_print_json if as_json else _print_text)(checkup, stage.spec)
+    if checkup.problems:
+        raise typer.Exit(DeviceError.exit_status)
+
+
+def _load(path: Path) -> "Calibration":
+    from polarig.calibration import load_calibration
+
+    return load_calibration(path)
+
+
+def _with_calibration(checkup: "Checkup", spec: "RigSpec", stored: "Calibration") -> "Checkup":
+    # A bus with a silent servo cannot list its servos as it once did.
+    doubtful = spec.buses if checkup.problems else {}
+    identities = {name: says for name, says in checkup.identities.items() if name not in doubtful}
+    try:
+        stored.check_matches(spec, identities)
+    except InputError as error:
+        return replace(checkup, problems=[*checkup.problems, str(error)])
+    return checkup
+
+
+def _print_json(checkup: "Checkup", spec: "RigSpec") -> None:
+    print_json(
+        {
+            "status": DeviceError.status if checkup.problems else "ok",
+            "simulated": checkup.simulated,
+            "devices": {
+                name: {"address": address, "identity": checkup.identities.get(name)}
+                for name, address in spec.addresses.items()
+            },
+            "problems": checkup.problems,
+        }
+    )
+
+
+def _print_text(checkup: "Checkup", spec: "RigSpec") -> None:
+    width = max(map(len, spec.addresses))
+    for name in spec.addresses:
+        print(f"{name:<{width}}  {checkup.identities.get(name, '(not identified)')}")
+    rig = "The simulated rig" if checkup.simulated else "The rig"
+    if count := len(checkup.problems):
+        print(f"\n{rig} has {count} problem{'s' * (count > 1)}:")
+        print(*(f"- {problem}" for problem in checkup.problems), sep="\n")
+    else:
+        print(f"\n{rig} matches its file. Only a calibration can check cables and mountings.")
