@@ -16,6 +16,7 @@ from polarig.calibration.procedure import choose_routines
 from polarig.calibration.settings import distinct_settings
 from polarig.calibration.station import NOISE_SAMPLES
 from polarig.drivers.rig import Rig
+from polarig.model.rig import RigSpec
 from polarig.model.rig.nominal import nominal_feeds
 
 # Seconds of talk with the devices, beside the time that they take to move and to integrate.
@@ -34,9 +35,9 @@ class Estimate:
     most_seconds: float
 
 
-def estimate(rig: Rig, routines: Collection[str] | None = None) -> Estimate:
-    """For `calibrate` with these routines. The rig need not be connected, and nothing moves."""
-    chosen, tally = choose_routines(rig.spec, routines), _Tally(rig)
+def estimate_time(spec: RigSpec, routines: Collection[str] | None = None) -> Estimate:
+    """For `calibrate` with these routines. No device is opened."""
+    chosen, tally = choose_routines(spec, routines), _Tally(Rig(spec))
     if "feeds" in chosen:
         tally.feeds()
     if "gimbals" in chosen or "elements" in chosen:

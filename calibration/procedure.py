@@ -14,10 +14,10 @@ from polarig.calibration.findings import now
 from polarig.calibration.health import take_reference
 from polarig.calibration.identity import describe, describe_probes, sounder_devices
 from polarig.calibration.journal import Journal
-from polarig.calibration.results import GimbalsPart, Results
+from polarig.calibration.results import GimbalsPart, Reference, Results
 from polarig.calibration.station import Progress, Station
 from polarig.drivers.rig import Rig
-from polarig.model.errors import InputError
+from polarig.model.errors import DeviceError, InputError, StoppedError
 from polarig.model.rig import RigSpec
 from polarig.model.rig.nominal import nominal_feeds
 
@@ -66,9 +66,14 @@ def calibrate(
     setup = _setup(rig, chosen, kept) | dict(circumstances or {})
     station = Station(rig, Journal(journal, setup), progress)
     # Small matrices are quicker on one thread, and a resumed run must repeat its arithmetic.
-    with station.operating(), threadpool_limits(1):
-        results = _run(station, chosen, kept)
-        reference = take_reference(station)
+    try:
+        with station.operating(), threadpool_limits(1):
+            results = _run(station, chosen, kept)
+            reference = _reference_to_keep(spec, add_to, chosen) or take_reference(station)
+    except (DeviceError, StoppedError) as error:
+        if journal and station.readings:
+            error.add_note(f"the readings so far are in {journal}: calibrate again to resume")
+        raise
     return Calibration(
         date=now(),
         simulated=rig.simulated or bool(add_to and add_to.simulated),
@@ -102,6 +107,17 @@ def _run(station: Station, chosen: Collection[Routine], kept: Results) -> Result
         sweeps.measure_users()
         feeds = sweeps.part()
     return Results(feeds=feeds, gimbals=gimbals, elements=elements)
+
+
+def _reference_to_keep(
+    spec: RigSpec, add_to: Calibration | None, chosen: Collection[Routine]
+) -> Reference | None:
+    """Kept elements hold the cables as they were, so health is still judged against that day."""
+    if not (add_to and add_to.reference and add_to.results.elements) or "elements" in chosen:
+        return None
+    same_poses = "gimbals" not in chosen or add_to.results.gimbals is not None
+    same_probes = add_to.reference.probes == describe_probes(spec)
+    return add_to.reference if same_poses and same_probes else None
 
 
 def _align(station: Station, gimbals: GimbalsPart | None) -> None:

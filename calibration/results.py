@@ -93,6 +93,14 @@ class Residual(Record):
     total: NonNegativeFloat
     misfit: NonNegativeFloat
 
+    @property
+    def fitted(self) -> bool:
+        """False for an antenna that was given up, whose numbers are only the drawing's."""
+        return self != NO_FIT
+
+
+NO_FIT = Residual(total=1, misfit=1)
+
 
 class PathResult(Record):
     """The parts on the H and V arms of one antenna or user.

@@ -14,11 +14,11 @@ from polarig.calibration.antennas.model import (
     leakage_of,
 )
 from polarig.calibration.results import (
+    NO_FIT,
     Cut,
     ElementResult,
     Gains,
     GimbalResult,
-    Residual,
     decibels,
     plain,
 )
@@ -31,15 +31,13 @@ _SIGMAS_IN_BOUND = 4.0
 _HIDDEN_MISFIT = 5.0
 """Radians of pointing error for each unit of misfit. Unlike noise, a reflection or a misplaced
 probe does not average away, and the fit hides more of it than it leaves."""
-_NO_FIT = Residual(total=1, misfit=1)
 
 
 def gimbal_result(spec: RigSpec, found: Candidate) -> GimbalResult:
     parameters, sigma = found.fit.parameters, found.fit.sigma
     axes = len(found.model.direction)
     zero_sigma = sigma[ZERO].copy()
-    # The leakage that passes for roll is unseen; it should be like the three parts that are seen.
-    zero_sigma[2] = np.hypot(zero_sigma[2], np.sqrt(np.sum(parameters[LEAKAGE] ** 2) / 5))
+    zero_sigma[2] = np.hypot(zero_sigma[2], _unseen_leakage(parameters))
     typical, worst = _boresight_sigmas(spec, found)
     hidden = _HIDDEN_MISFIT * found.fit.residual.misfit
     bound = _SIGMAS_IN_BOUND * worst + hidden
@@ -71,7 +69,7 @@ def gimbal_as_drawn(spec: RigSpec) -> GimbalResult:
         mount_sigma_deg=(180, 180, 180),
         boresight_sigma_deg=180,
         boresight_bound_deg=min(tolerance, 180),
-        residual=_NO_FIT,
+        residual=NO_FIT,
     )
 
 
@@ -79,8 +77,10 @@ def element_result(found: Candidate, arms: Complex | None, cuts: list[Cut]) -> E
     """`arms` (S,2) are the gains that the fit assumed, or None if it cannot give the fields."""
     parameters, sigma = found.fit.parameters, found.fit.sigma
     twist = about_axis("z", parameters[ZERO][2] if len(found.model.direction) == 2 else 0.0)
-    leaks = np.abs(leakage_of(parameters)[[1, 0], [0, 1]])
-    leak_sigmas = np.hypot(sigma[LEAKAGE][0], sigma[LEAKAGE][1:]) / np.sqrt(2)
+    seen = leakage_of(parameters)[[1, 0], [0, 1]]
+    leaks = np.abs(seen)
+    unseen = np.hypot(np.abs(seen.real) + _unseen_leakage(parameters), seen.imag) - leaks
+    leak_sigmas = np.sqrt((sigma[LEAKAGE][0] ** 2 + sigma[LEAKAGE][1:] ** 2) / 2 + unseen**2)
     coupling = twist[:2, :2] @ coupling_of(parameters)
     return ElementResult.model_validate(
         {
@@ -106,8 +106,14 @@ def element_as_drawn(spec: RigSpec) -> ElementResult:
         cross_polar_db=[],
         cross_polar_sigma_db=[],
         cuts=[],
-        residual=_NO_FIT,
+        residual=NO_FIT,
     )
+
+
+def _unseen_leakage(parameters: Real) -> float:
+    """The likely size of the leakage that passes for roll: like the three parts that are seen."""
+    in_phase, *quadratures = parameters[LEAKAGE]
+    return float(np.sqrt((in_phase**2 + np.sum(np.square(quadratures)) / 2) / 3))
 
 
 def _boresight_sigmas(spec: RigSpec, found: Candidate) -> tuple[float, float]:

@@ -7,6 +7,10 @@ whose depth and phase give that state's gain against the other arm, were that sh
 import numpy as np
 
 from polarig.calibration.feeds.design import Network
+from polarig.calibration.feeds.states import Sweep
+from polarig.calibration.feeds.survey import survey_antennas
+from polarig.calibration.feeds.sweeping import plan_averaging, read_sweeps
+from polarig.calibration.station import Station
 from polarig.model.arrays import Complex, Integer, Real
 
 
@@ -21,6 +25,13 @@ def rev_codes(network: Network, steps: int = 3) -> Integer:
             codes[:, :, 1, 1 - arm] = rotation
             blocks.append(codes.reshape(-1, 2, 2))
     return np.concatenate(blocks)
+
+
+def read_rev(station: Station, network: Network, steps: int = 3) -> list[Sweep]:
+    """Each antenna's `rev_codes`, with the feeds routine's choice of links and of averaging."""
+    codes, links = rev_codes(network, steps), survey_antennas(station, network)
+    plans = plan_averaging(station, network, codes, links, "REV")
+    return read_sweeps(station, network, codes, links, plans, "REV")
 
 
 def rev_states(network: Network, powers: Real, steps: int = 3) -> tuple[Complex, Complex]:

@@ -176,7 +176,7 @@ def _with_aside(link: Callable[..., Link], arms: Arms, *index: int) -> Link:
 
 
 def _solve(network: Network, values: Complex, codes: Integer, coherent: bool) -> tuple[Arms, Real]:
-    """From readings (...,S) at `codes` (S,2,2): the arms, and their powers (...,2), weaker first."""
+    """From readings (...,S) at `codes` (S,2,2): the arms, and their sorted powers (...,2)."""
     reference = np.where(network.wired, network.strongest, 1)
     arms = Arms.solve(values, network.arms(codes) / reference, coherent)
     if not network.wired.all():

@@ -3,8 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from polarig.calibration.feeds.design import Network
+from polarig.calibration.feeds.rev import read_rev, rev_states
+from polarig.calibration.feeds.states import fit_states
 from polarig.calibration.settings import reference_states
+from polarig.calibration.station import Station
 from polarig.model.geometry import direction, spiral
 from polarig.model.rig.nominal import nominal_feeds
 
@@ -52,6 +57,33 @@ def state_errors(calibration, bench, sides=("antennas", "users")):
             [*in_degrees_and_db(values / relative[counts]), sigma_degrees, sigma_decibels]
         )
     return StateErrors(*np.concatenate(columns, axis=1))
+
+
+def rev_errors(rig, bench):
+    """Degrees and dB (2,n) of error in the antennas' states: by REV, and by least squares on the
+    very same readings. Last comes the number of those readings for one antenna.
+    """
+    nominal, true = nominal_feeds(rig.spec), bench.flaws.feeds
+    network, station = Network.of_antennas(nominal), Station(rig, None, None)
+    with station.operating():
+        sweeps = read_rev(station, network)
+    paths = [fit_states(network, sweep, False, station.checkpoint)[0] for sweep in sweeps]
+    by_rev = zip(*(rev_states(network, sweep.values.real) for sweep in sweeps), strict=True)
+    fitted = [
+        [[arm.values for arm in getattr(path, part)] for path in paths]
+        for part in ("splitter", "shifter")
+    ]
+    truths = [
+        relative_truth(nominal.splitter, true.splitter),
+        relative_truth(nominal.tx_shifter, true.tx_shifter),
+    ]
+
+    def errors(tables):
+        pairs = zip(tables, truths, strict=True)
+        ratios = [(np.array(found) / planted)[counts] for found, (planted, counts) in pairs]
+        return np.array(in_degrees_and_db(np.concatenate(ratios)))
+
+    return errors(by_rev), errors(fitted), len(sweeps[0].values)
 
 
 def in_degrees_and_db(ratios):
@@ -116,3 +148,26 @@ def field_errors(calibration, bench):
         shares.append(np.sqrt(np.maximum(1 - match**2, 0)))
         levels.append(20 * np.log10(sizes[0] / sizes[1]))
     return np.array(shares), np.array(levels)
+
+
+def geometry_scores(calibration, bench):
+    """Errors in units of their claimed sigmas, by quantity."""
+    true, radiators, results = bench.flaws.alignment, bench.flaws.radiators, calibration.results
+    gimbals, elements = results.gimbals.antennas, results.elements.antennas
+
+    def scores(records, name, sigma, planted):
+        found, sigmas = (np.array([getattr(r, key) for r in records]) for key in (name, sigma))
+        return ((found - planted) / sigmas).ravel()
+
+    mounts = Rotation.from_matrix(true.mount).as_rotvec(degrees=True)
+    coupling = bench.flaws.feeds.coupling
+    leaks = 20 * np.log10(np.abs(coupling[:, [1, 0], [0, 1]] / coupling[:, [0, 1], [0, 1]]))
+    return {
+        "zero": scores(gimbals, "zero_deg", "zero_sigma_deg", np.degrees(true.zero)),
+        "backlash": scores(
+            gimbals, "backlash_deg", "backlash_sigma_deg", np.degrees(true.backlash)
+        ),
+        "mount": scores(gimbals, "mount_deg", "mount_sigma_deg", mounts),
+        "exponent": scores(elements, "directivity", "directivity_sigma", radiators.directivity),
+        "cross-polar level": scores(elements, "cross_polar_db", "cross_polar_sigma_db", leaks),
+    }
