@@ -20,6 +20,8 @@ from polarig.controller.loop.survey import OnFault, with_fault_hint
 from polarig.controller.manual import Choice, Joints, Measurement
 from polarig.controller.record.folder import BenchRecord, RunFolder
 from polarig.controller.record.journal import Journal
+from polarig.controller.tracking.policy import TrackingPolicy
+from polarig.controller.tracking.tracker import Tracker, checked_rates
 from polarig.drivers.rig import Rig
 from polarig.model.arrays import Real
 from polarig.model.errors import AntennaError, InputError, InterlockError
@@ -109,6 +111,29 @@ class Controller:
             raise InputError(f"{run} cannot mix readings from simulated devices and a lab's own")
         request = replace(folder.record.request, on_fault=self._on_fault)
         return self._run_recorded(folder, request, progress)
+
+    @contextmanager
+    def track(
+        self,
+        rates: float | Sequence[float] | None = None,
+        *,
+        policy: TrackingPolicy | None = None,
+        progress: Progress = _silently,
+    ) -> Iterator[Tracker]:
+        """Find the users and yield a tracker, whose every `step()` gives a new W.
+
+        However the `with` ends, the gimbals hold still and RF is off.
+        """
+        self._require_unstopped()
+        require_phase(self.spec)
+        request, policy = checked_rates(self.rig, rates), policy or TrackingPolicy()
+        tracker = Tracker(self.rig, self.knowledge.feeds, request, policy, self._on_fault)
+        self.before_change()
+        with ExitStack() as ending:
+            ending.callback(self.rig.sounder.rf_off)
+            ending.callback(self.rig.gimbals.stop)
+            tracker.acquire(progress)
+            yield tracker
 
     def move(
         self,

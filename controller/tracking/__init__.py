@@ -1,0 +1,1 @@
+"""Following users that move: W and the polarizations quickly, the gimbals seldom."""

@@ -1,0 +1,164 @@
+"""Follows the best polarizations while the users are being served.
+
+Sounding a link's whole 2x2 channel would drop it. But its gain is linear in v and in conj(u), so
+one sounding a small step away gives the slope for all antennas, or for all users, at once.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from polarig.controller.loop.capability import Capability
+from polarig.controller.solvers import least_power
+from polarig.model.arrays import Complex, Integer, Real
+from polarig.model.errors import UnreachableError
+from polarig.model.feeds import Codes
+
+Side = Literal["antennas", "users"]
+
+_PROBE = 0.2
+"""Radians of a trial step, which takes 0.17 dB from a matched link."""
+_STRIDE = 0.4
+"""The share of the way to the best polarization taken at once. The rest averages over fades."""
+_LONGEST_STRIDE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The `codes` to sound, next to the `present` ones."""
+
+    side: Side
+    present: Codes
+    codes: Codes
+
+
+class Retuner:
+    """`sides` are those that this rig can tune."""
+
+    def __init__(self, capability: Capability) -> None:
+        self._feeds, self._noise = capability.feeds, capability.rig.noise
+        freedom: dict[Side, str] = {
+            "antennas": capability.freedom.tx,
+            "users": capability.freedom.rx,
+        }
+        self.sides = [side for side in freedom if freedom[side] != "fixed"]
+        self.is_gentle = capability.has_fine_codes
+        """Coarse parts have no small steps, so their trials disturb the users."""
+        self._rng = np.random.default_rng(0)
+        splits = self._feeds.splits
+        self._arms = np.stack([self._feeds.splitter[:, arm, splits[:, arm]] for arm in (0, 1)], -1)
+        self._split_angles = _split_angle(self._arms)
+        self._unmixing = np.linalg.inv(self._feeds.coupling)
+
+    def usable(self, codes: Codes) -> Codes:
+        """The same polarizations, with no needless attenuation."""
+        most = self._feeds.splitter.shape[-1] - 1
+        codes = replace(codes, splitter=np.minimum(codes.splitter, most))
+        return self._toward_tx(codes, self._feeds.tx_polarization(codes))
+
+    def trial(self, side: Side, codes: Codes) -> Trial:
+        """Random signs keep the steps from adding up at any user."""
+        if side == "users":
+            states = self._feeds.rx_shifter.shape[-1]
+            phase = codes.rx_phase + self._phase_steps(len(codes.rx_phase), states)
+            return Trial(side, codes, replace(codes, rx_phase=phase % states))
+        states = self._feeds.tx_shifter.shape[-1]
+        steps = self._phase_steps(len(codes.tx_phase), states)
+        if self._arms.shape[1] == 1:
+            return Trial(side, codes, replace(codes, tx_phase=(codes.tx_phase + steps) % states))
+        # In quadrature with both arms, a step leaves the feed's loss nearly as it is.
+        arms = self._unmixed(self._feeds.tx_polarization(codes))
+        aside = 1j * np.exp(1j * np.angle(arms)) * np.abs(arms[:, ::-1]) * [1, -1]
+        size = _PROBE if self.is_gentle else 1.0
+        wanted = arms + size * self._rng.choice([-1, 1], (len(arms), 1)) * aside
+        wanted = (self._feeds.coupling @ wanted[..., None])[..., 0]
+        return Trial(side, codes, self._toward_tx(codes, wanted))
+
+    def conclude(
+        self, trial: Trial, present: Complex, tried: Complex, targets: Real, bold: bool
+    ) -> Codes:
+        """Better codes, from the gains (K,M) under the present and the trial codes at one moment.
+
+        A `bold` step goes all the way, which is for when nobody is being served.
+        """
+        stride = 1.0 if bold or not self.is_gentle else _STRIDE
+        improve = self._better_tx if trial.side == "antennas" else self._better_rx
+        try:
+            return improve(trial, present, tried, targets, stride)
+        except UnreachableError:
+            return trial.present
+
+    def _better_tx(
+        self, trial: Trial, present: Complex, tried: Complex, targets: Real, stride: float
+    ) -> Codes:
+        v, other = (self._feeds.tx_polarization(codes) for codes in (trial.present, trial.codes))
+        loss = np.linalg.norm(v, axis=1)
+        v = v / loss[:, None]
+        aside = v[:, ::-1].conj() * [-1, 1]
+        along = present / loss
+        across = _ratio(tried - along * np.vecdot(v, other), np.vecdot(aside, other), 0.02 * loss)
+        slope = _slope(along, across, targets, self._noise, axis=0)
+        step = _limited(stride * slope, stride)
+        return self._toward_tx(trial.present, v + step[:, None] * aside)
+
+    def _better_rx(
+        self, trial: Trial, present: Complex, tried: Complex, targets: Real, stride: float
+    ) -> Codes:
+        """Turning the arms by +t and -t makes the gain cos(t) h + sin(t) h'."""
+        u, other = (self._feeds.rx_polarization(c).conj() for c in (trial.present, trial.codes))
+        change = other / u
+        common, turn = np.sqrt(change.prod(axis=1)), np.angle(change[:, 0] / change[:, 1]) / 2
+        common *= np.sign((change[:, 0] / common * np.exp(-1j * turn)).real)
+        loss = np.linalg.norm(self._feeds.tx_polarization(trial.present), axis=1)
+        rest = tried / common[:, None] - present * np.cos(turn)[:, None]
+        across = _ratio(rest, np.sin(turn)[:, None], 0.02)
+        slope = _slope(present / loss, across / loss, targets, self._noise, axis=1).real
+        angle = np.arctan(_limited(stride * slope, stride).real)
+        states = self._feeds.rx_shifter.shape[-1]
+        apart = np.rint(angle * states / np.pi).astype(np.int64)
+        steps = np.stack([-(apart // 2), apart - apart // 2], axis=-1)
+        return replace(trial.present, rx_phase=(trial.present.rx_phase + steps) % states)
+
+    def _phase_steps(self, count: int, states: int) -> Integer:
+        size = round(_PROBE * states / (2 * np.pi))
+        steps: Integer = self._rng.choice([-1, 1], (count, 1)) * np.array([-size, max(size, 1)])
+        return steps
+
+    def _toward_tx(self, codes: Codes, wanted: Complex) -> Codes:
+        """Match each arm in its own phase, so that the W in use still fits afterwards."""
+        arms = self._unmixed(wanted)
+        split = np.abs(self._split_angles - _split_angle(arms)[:, None]).argmin(axis=1)
+        left = arms * self._arms[np.arange(len(arms)), split].conj()
+        shifter = self._feeds.tx_shifter
+        phase = (left.conj()[..., None] * shifter / np.abs(shifter)).real.argmax(axis=-1)
+        return replace(codes, splitter=self._feeds.splits[split], tx_phase=phase)
+
+    def _unmixed(self, polarization: Complex) -> Complex:
+        arms: Complex = (self._unmixing @ polarization[..., None])[..., 0]
+        return arms
+
+
+def _slope(along: Complex, across: Complex, targets: Real, noise: Real, axis: int) -> Complex:
+    """The step t, in `along + t * across`, of one power iteration for each antenna or user."""
+    gradient = least_power(along, targets, noise).gradient
+    share = np.abs(np.vecdot(along, gradient, axis=axis))
+    slope: Complex = -np.vecdot(across, gradient, axis=axis) / (share + 0.1 * share.mean())
+    return slope
+
+
+def _limited(step: Complex | Real, stride: float) -> Complex:
+    longest = _LONGEST_STRIDE if stride < 1 else 2.0
+    limited: Complex = (step + 0j) * longest / np.maximum(np.abs(step), longest)
+    return limited
+
+
+def _ratio(top: Complex, bottom: Complex | Real, least: Real | float) -> Complex:
+    """Zero where the step that was taken is too small to tell anything."""
+    ratio: Complex = top / np.where(np.abs(bottom) > least, bottom, np.inf)
+    return ratio
+
+
+def _split_angle(arms: Complex) -> Real:
+    angle: Real = np.arctan2(np.abs(arms[..., 1]), np.abs(arms[..., 0]))
+    return angle

@@ -1,0 +1,114 @@
+"""The slow time scale: decides when the gimbals should move, and where to."""
+
+from collections import deque
+from collections.abc import Generator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from polarig.controller.loop.poses import joints_toward, nearby_rotations
+from polarig.controller.tracking.aiming import Outlook, angles_between, candidate_boresights
+from polarig.controller.tracking.coverage import CoverageLearner
+from polarig.controller.tracking.policy import TrackingPolicy
+from polarig.drivers.motion import Gimbals
+from polarig.model.arrays import Complex, Mask, Real
+from polarig.model.geometry import without_roll
+from polarig.model.rig import RigSpec
+
+LOOKS = 6
+"""Soundings on which one plan is made."""
+_WIDE_VIEW = np.radians(8)
+"""Boresights that spread this much in both directions show where every user is."""
+
+
+class Move(NamedTuple):
+    """`joints` (M,A), and the net dB that they should save: none, for a refresh."""
+
+    joints: Real
+    reason: Literal["saving", "refresh"]
+    saving: float
+
+
+class Steering:
+    """Give it a `look` now and then, and let it `think` between updates."""
+
+    def __init__(self, spec: RigSpec, gimbals: Gimbals, policy: TrackingPolicy) -> None:
+        self.learner = CoverageLearner(spec.array.directivity)
+        self._gimbals, self._policy, self._noise = gimbals, policy, spec.noise
+        self._rng = np.random.default_rng(0)
+        self._looks: deque[Complex] = deque(maxlen=LOOKS)
+        self._new_looks = self._refreshes = 0
+        self._surveyed = 0.0
+        self._thought: Generator[None, None, Move | None] | None = None
+        self._candidates = candidate_boresights(gimbals.usable_tilt)
+        aims = np.einsum("mji,nj->nmi", gimbals.alignment.mount, self._candidates)
+        home = np.zeros_like(gimbals.joints())
+        joints = np.array([gimbals.usable_kinematics.try_point(each, home) for each in aims])
+        self._reachable: Mask = ~np.isnan(joints).any(axis=-1).T
+
+    @property
+    def is_thinking(self) -> bool:
+        return self._thought is not None
+
+    def forget_pose(self) -> None:
+        """The gimbals are leaving, or an antenna was lost: earlier looks no longer apply."""
+        self._looks.clear()
+        self._thought, self._new_looks = None, 0
+
+    def look(self, gains: Complex, time: float) -> None:
+        """Take the gains (K,M) per radiated root watt, measured with the gimbals at rest."""
+        if self._looks:
+            self.learner.observe(gains, time)
+        else:
+            self.learner.arrive(self._gimbals.rotations()[..., 2], np.abs(gains) ** 2)
+        self._looks.append(gains)
+        self._new_looks += 1
+
+    def think(self, targets: Real, working: Mask) -> Move | None:
+        """A millisecond or two of planning. Returns a move once one proves worth making."""
+        if self._thought is None:
+            if self._new_looks < LOOKS:
+                return None
+            self._thought, self._new_looks = self._plan(targets, working), 0
+        try:
+            return next(self._thought)
+        except StopIteration as end:
+            self._thought = None
+            move: Move | None = end.value
+            return move
+
+    def _plan(self, targets: Real, working: Mask) -> Generator[None, None, Move | None]:
+        gimbals, policy, rotations = self._gimbals, self._policy, self._gimbals.rotations()
+        boresights = rotations[..., 2]
+        if _spread(boresights[working]) > _WIDE_VIEW:
+            self._surveyed = self.learner.age
+        elif self.learner.age - self._surveyed > policy.refresh:
+            self._surveyed, self._refreshes = self.learner.age, self._refreshes + 1
+            return Move(self._joints(nearby_rotations(rotations, self._refreshes)), "refresh", 0.0)
+        coverage = self.learner.fit(working)
+        yield
+
+        def outlook() -> Outlook:
+            looks = np.array(self._looks)
+            return Outlook(coverage, boresights, looks, targets, self._noise, policy.travel_cost)
+
+        reachable = self._reachable & ~gimbals.frozen[:, None]
+        best = yield from outlook().search(self._candidates, reachable, self._rng)
+        # By now there are new looks, on which a saving that only fitted the fades is gone.
+        saving = outlook().net_saving(best)
+        if saving <= policy.threshold:
+            return None
+        yield
+        stays = angles_between(best, boresights)[:, None] < 1e-6
+        return Move(
+            np.where(stays, gimbals.joints(), self._joints(without_roll(best))), "saving", saving
+        )
+
+    def _joints(self, rotations: Real) -> Real:
+        return joints_toward(self._gimbals, rotations, self._gimbals.joints(), spare_roll=True)
+
+
+def _spread(boresights: Real) -> float:
+    """The rms radians by which they differ, in the direction in which that is least."""
+    offsets = boresights[:, :2] - boresights[:, :2].mean(axis=0)
+    return float(np.sqrt(max(np.linalg.eigvalsh(offsets.T @ offsets)[0], 0) / len(offsets)))
