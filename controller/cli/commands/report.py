@@ -1,0 +1,41 @@
+"""`polarig report`: a page, and exports, from a run or a calibration."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from polarig.controller.cli import options
+from polarig.controller.cli.output import print_json, reporting_errors
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(report)
+
+
+def report(
+    path: Annotated[Path, typer.Argument(help="A run folder or a calibration file.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="PAGE.html", help="By default in the folder, or beside the file."),
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write each table as a CSV file.")
+    ] = None,
+    mat: Annotated[
+        Path | None, typer.Option(metavar="FILE.mat", help="Also write everything for MATLAB.")
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write each figure as a PDF file.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Make one self-contained HTML page from a run or a calibration, and export its numbers."""
+    with reporting_errors(as_json):
+        from polarig.controller.report import write_report
+
+        written = write_report(path, out, csv=csv, mat=mat, figures=figures)
+    if as_json:
+        print_json({"status": "ok", "page": str(written[0]), "files": list(map(str, written))})
+    else:
+        print(*written, sep="\n")

@@ -1,0 +1,62 @@
+"""The state gains of one kind of part, on every path that has it, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from polarig.calibration.results import FeedsPart, PathResult, StateGains
+from polarig.model.arrays import Real
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """Arrays are (paths,2,codes). `nominal_db` and `nominal_deg` are what equal steps would give,
+    or zero for a part with no such steps. `worst` is the path that its fit explains least.
+    """
+
+    side: str
+    part: str
+    gain_db: Real
+    gain_sigma_db: Real
+    phase_deg: Real
+    phase_sigma_deg: Real
+    nominal_db: Real
+    nominal_deg: Real
+    worst: int
+
+    @property
+    def gain_error_db(self) -> Real:
+        return self.gain_db - self.nominal_db
+
+    @property
+    def phase_error_deg(self) -> Real:
+        return (self.phase_deg - self.nominal_deg + 180) % 360 - 180
+
+
+def states_of(feeds: FeedsPart, attenuator_step_db: float) -> list[States]:
+    """The kinds of part that have more than one state."""
+    kinds = [
+        _gathered("antenna", "splitter", feeds.antennas, attenuator_step_db),
+        _gathered("antenna", "shifter", feeds.antennas, 0),
+        _gathered("user", "shifter", feeds.users, 0),
+    ]
+    return [kind for kind in kinds if kind.gain_db.shape[-1] > 1]
+
+
+def _gathered(side: str, part: str, paths: Sequence[PathResult], step_db: float) -> States:
+    arms = [getattr(path, part) for path in paths]
+    fields = {
+        key: np.array([[getattr(arm, key) for arm in both] for both in arms])
+        for key in StateGains.model_fields
+    }
+    codes = np.arange(fields["gain_db"].shape[-1])
+    sense = np.where([path.backward for path in paths], 1, -1)[..., None]
+    return States(
+        side,
+        part,
+        **fields,
+        nominal_db=-step_db * codes.astype(float),
+        nominal_deg=(part == "shifter") * sense * 360 * codes / len(codes),
+        worst=int(np.argmax([path.residual.misfit for path in paths])),
+    )

@@ -1,0 +1,198 @@
+"""A run folder, read whole and checked, however the run ended."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt
+
+from polarig.calibration import Calibration
+from polarig.controller.loop.capability import Capability
+from polarig.controller.loop.run import Knowledge
+from polarig.controller.loop.soundings import Purpose, Sounding, averaged
+from polarig.controller.record import folder as files
+from polarig.controller.record.folder import RunFolder, RunRecord
+from polarig.controller.record.journal import Contents, read_journal
+from polarig.model.arrays import Complex, Mask
+from polarig.model.channel import link_gains, port_channels
+from polarig.model.configuration import Configuration, load_configuration
+from polarig.model.documents import load_document
+from polarig.model.errors import InputError
+from polarig.model.rig import RigSpec
+from polarig.model.scene import Scene, load_scene
+
+_Rates = list[Annotated[float, Field(ge=0, le=100)]]
+
+
+class _Finite(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class TrueScore(_Finite):
+    power_dbm: float
+    rates: _Rates
+    optimum_dbm: float
+
+
+class Summary(_Finite):
+    """What a report uses of `RunResult.summary`."""
+
+    power_dbm: float
+    drive_power_dbm: float
+    fixed_power_dbm: float | None
+    rates: _Rates
+    assured_rates: _Rates
+    rig_seconds: float
+    dropped_antennas: list[PositiveInt]
+    frozen_antennas: list[PositiveInt]
+    warnings: list[str]
+    truth: TrueScore | None = None
+
+
+class Round(_Finite):
+    predicted_dbm: float
+    measured_dbm: float
+    misfit_db: float
+
+
+class Details(_Finite):
+    """What a report uses of `RunResult.details`."""
+
+    directivity: float = Field(ge=0, le=100)
+    predicted_rates: _Rates
+    fit_residual_db: list[float]
+    convergence_dbm: list[float]
+    rounds: list[Round]
+
+
+class _Ending(_Finite):
+    summary: Summary
+    details: Details
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """How a run ended that got as far as verifying.
+
+    `verified` is the mean of the last verification, at `setting`. Its W is zero unless it was
+    `published`. `dropped` and `frozen` are (M,).
+    """
+
+    summary: Summary
+    details: Details
+    scene: Scene
+    setting: Configuration
+    published: bool
+    verified: Sounding
+    dropped: Mask
+    frozen: Mask
+
+    @property
+    def saving_db(self) -> float | None:
+        fixed = self.summary.fixed_power_dbm
+        return None if fixed is None else fixed - self.summary.power_dbm
+
+    def learned_gains(self, setting: Configuration) -> Complex:
+        """h (K,M) on the learned channel, with nothing from a dropped antenna."""
+        ports = port_channels(self.scene, setting.rotations, self.details.directivity)
+        gains = link_gains(ports, setting.tx_polarization, setting.rx_polarization)
+        return gains * ~self.dropped
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedRun:
+    path: Path
+    record: RunRecord
+    rig: RigSpec
+    calibration: Calibration | None
+    capability: Capability
+    journal: Contents
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        folder = RunFolder.open(path)
+        rig, calibration, record = folder.rig, folder.calibration, folder.record
+        if calibration:
+            calibration.check_same_rig(rig)
+        readings = path / files.READINGS
+        journal = read_journal(readings) if readings.exists() else Contents()
+        capability = Capability(rig, Knowledge.of(rig, calibration).feeds, record.request.scheme)
+        run = cls(path, record, rig, calibration, capability, journal)
+        run._require_sizes({f"{files.RECORD}: request.rates": (len(record.request.rates),)})
+        if not all(map(run._fits_rig, journal.soundings)):
+            raise run._damaged(f"{files.READINGS} holds poses, codes or gains that cannot be")
+        return run
+
+    @property
+    def pose_count(self) -> int:
+        return len({each.pose for each in self.journal.soundings})
+
+    def outcome(self) -> Outcome | None:
+        """None for a run that stopped early, whatever an earlier sitting of it found."""
+        if self.record.status not in ("ok", "not_met"):
+            return None
+        ending = load_document(self.path / files.RECORD, _Ending)
+        scene, verified = load_scene(self.path / files.CHANNEL), self.latest("verify")
+        published = self.record.status == "ok"
+        setting = (
+            load_configuration(self.path / files.RESULT) if published else self.setting_of(verified)
+        )
+        self._require_sizes(
+            dict(_per_user(ending))
+            | {files.CHANNEL: scene.transfer.shape[:2], files.RESULT: setting.beamformers.T.shape}
+        )
+        numbers = np.arange(1, self.rig.array.count + 1)
+        dropped = np.isin(numbers, ending.summary.dropped_antennas)
+        frozen = np.isin(numbers, ending.summary.frozen_antennas)
+        return Outcome(
+            ending.summary, ending.details, scene, setting, published, verified, dropped, frozen
+        )
+
+    def latest(self, purpose: Purpose) -> Sounding:
+        """The mean of the last two passes, there and back, that had this purpose."""
+        if not (passes := [each for each in self.journal.soundings if each.purpose == purpose]):
+            raise self._damaged(f"{files.READINGS} lacks its {purpose!r} readings")
+        return averaged(passes[-2:])
+
+    def setting_of(self, sounding: Sounding) -> Configuration:
+        feeds = self.capability.feeds
+        tx, rx = feeds.tx_polarization(sounding.codes), feeds.rx_polarization(sounding.codes)
+        return Configuration(sounding.rotations, tx, rx, np.zeros_like(sounding.values.T))
+
+    def _fits_rig(self, sounding: Sounding) -> bool:
+        feeds = self.capability.feeds
+        tables = feeds.splitter, feeds.tx_shifter, feeds.rx_shifter
+        return (
+            sounding.rotations.shape == (self.rig.array.count, 3, 3)
+            and sounding.rotations.dtype.kind in "if"
+            and bool(np.isfinite(sounding.rotations).all() and np.isfinite(sounding.values).all())
+            and all(
+                codes.shape == table.shape[:2] and 0 <= codes.min() <= codes.max() < table.shape[2]
+                for codes, table in zip(vars(sounding.codes).values(), tables, strict=True)
+            )
+        )
+
+    def _require_sizes(self, found: dict[str, tuple[int, ...]]) -> None:
+        """Each of `found` must be (K,) or (K,M)."""
+        needed = self.rig.users.count, self.rig.array.count
+        for name, sizes in found.items():
+            if sizes != needed[: len(sizes)]:
+                rig = f"{needed[1]} antennas and {needed[0]} users of {files.RIG}"
+                raise self._damaged(f"{name} does not fit the {rig}")
+
+    def _damaged(self, what: str) -> InputError:
+        return InputError(f"{self.path} is damaged, or mixes the files of two runs: {what}")
+
+
+def _per_user(ending: _Ending) -> Iterator[tuple[str, tuple[int, ...]]]:
+    summary, details = ending.summary, ending.details
+    lists = {
+        "summary.rates": summary.rates,
+        "summary.assured_rates": summary.assured_rates,
+        "summary.truth.rates": (summary.truth or summary).rates,
+        "details.predicted_rates": details.predicted_rates,
+        "details.fit_residual_db": details.fit_residual_db,
+    }
+    return ((f"{files.RECORD}: {key}", (len(values),)) for key, values in lists.items())

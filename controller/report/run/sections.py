@@ -1,0 +1,189 @@
+"""The sections of a run's page: each gathers its numbers, and says how they were made."""
+
+import numpy as np
+
+from polarig.controller.report.content import Block, Plot
+from polarig.controller.report.run import charts, tables
+from polarig.controller.report.run.array_plots import draw_setting, face_of
+from polarig.controller.report.run.recorded import Outcome, RecordedRun
+from polarig.controller.report.run.saving import Part, Split, owner_of_roll, split_saving
+from polarig.controller.report.run.tables import decibels
+from polarig.controller.report.wording import number
+from polarig.model.arrays import Complex, Real
+from polarig.model.channel import sinrs_for
+
+_METHOD = (
+    "Method. On the channel that the run learned, the boresights, the rolls and the polarization "
+    "states (the antennas' and the users') are switched one after another from the fixed array's "
+    "values to the run's, and the least-power precoder for the targets is computed exactly at "
+    "each step. Nothing else is optimized again. A part's share is what its step saves, averaged "
+    "over the six orders (its Shapley value), so the shares add up to the saving on that channel. "
+    "What remains of the measured saving is the run's SINR margin and the error of the fit."
+)
+_ROLL: dict[Part, str] = {
+    "polarization": "Roll is spare here: the feeds can make up for any roll electronically, so "
+    "it saves nothing of its own, and the field's orientation counts as polarization state.",
+    "pointing": "Roll was not the optimizer's to choose here. Any roll that comes with aiming the "
+    "gimbals counts as pointing.",
+    "roll": "Roll is not spare here, because this run's feeds could not make every polarization.",
+}
+
+
+def setting_plot(run: RecordedRun, outcome: Outcome) -> Plot:
+    positions, limit = run.rig.antenna_positions, run.rig.array.max_tilt
+    face = face_of(positions)
+    width, height = (1, 1) if face is None else np.ptp(face, axis=0) + 1.1
+    caption = (
+        "The final setting, seen from the users' side, with x to the right and y up. (a) Each "
+        f"stem is a boresight's tilt; the rim is {np.degrees(limit):.3g}°, the limit. (b) The "
+        "field on each boresight, roll included. (c) The wave that each user receives best. "
+        "Handedness is that of IEEE Std 145: coming toward the reader, a right-hand wave turns "
+        "anticlockwise."
+    )
+    if face is None:
+        caption += " The antennas are drawn in reading order, as their real places do not fit."
+    return Plot(
+        "setting",
+        caption,
+        0.7 + float(np.clip(2.7 * height / width, 1.5, 3.6 if len(positions) > 4 else 1.9)),
+        lambda figure: draw_setting(
+            figure, positions, limit, outcome.setting, outcome.dropped, outcome.frozen
+        ),
+    )
+
+
+def split_of(run: RecordedRun, outcome: Outcome) -> Split | None:
+    if outcome.saving_db is None:
+        return None
+    return split_saving(
+        outcome.learned_gains,
+        run.setting_of(run.latest("fixed")),
+        outcome.setting,
+        run.record.request.targets,
+        run.rig.noise,
+        roll_owner=owner_of_roll(run.capability),
+        held=outcome.frozen | outcome.dropped,
+    )
+
+
+def saving_section(run: RecordedRun, outcome: Outcome) -> list[Block]:
+    fixed, measured = outcome.summary.fixed_power_dbm, outcome.saving_db
+    if fixed is None or measured is None:
+        return [
+            "As a fixed array the rig cannot reach these rates, so there is no saving to split."
+        ]
+    if (split := split_of(run, outcome)) is None:
+        return [
+            f"The measured saving is {number(measured)} dB. It cannot be split: on the learned "
+            "channel, the settings between the fixed array and this one do not reach the rates."
+        ]
+    names = "Pointing", "Roll", "Polarization\nstate", "Margin and\nfit error"
+    steps = dict(zip(names, [*split.share, measured - split.share.sum()], strict=True))
+    caption = (
+        "Where the saving comes from. Both ends were measured on this rig, and the steps between "
+        "them, in dB saved, come from the learned channel."
+    )
+    remarks = [_ROLL[owner_of_roll(run.capability)]]
+    if split.orders < 6:
+        remarks.append(f"Only {split.orders} of the orders reach the rates at every step.")
+    if (outcome.dropped | outcome.frozen).any():
+        remarks.append(
+            "Every step leaves dropped antennas out and frozen ones where they stand. If the "
+            "fixed array was measured before the fault, the remainder includes the fault's cost."
+        )
+    if not outcome.published:
+        remarks.append("The rates were not confirmed, so this saving is not proved.")
+    return [
+        Plot("saving", caption, 2.3, lambda figure: charts.draw_saving(figure, fixed, steps)),
+        tables.saving_table(split, measured),
+        _METHOD,
+        " ".join(remarks),
+    ]
+
+
+def sinr_section(run: RecordedRun, outcome: Outcome) -> list[Block]:
+    summary = outcome.summary
+    rates = {
+        "target": list(run.record.request.rates),
+        "predicted": outcome.details.predicted_rates,
+        "measured": summary.rates,
+        "assured": summary.assured_rates,
+    } | ({"true": summary.truth.rates} if summary.truth else {})
+    sinrs = {key: decibels(sinrs_for(np.array(each))) for key, each in rates.items()}
+    caption = (
+        "Predicted beside measured SINR, with the final precoder. Predicted is on the learned "
+        "channel. Measured is computed from fresh readings of every link, which played no part in "
+        "choosing the precoder, and from the rig file's noise power. Assured is what remains "
+        "after allowing for the noise of those readings."
+    )
+    return [
+        Plot("sinr", caption, 2.6, lambda figure: charts.draw_sinrs(figure, sinrs)),
+        tables.users_table(run, outcome, sinrs),
+    ]
+
+
+def convergence_section(outcome: Outcome) -> list[Block]:
+    summary, details = outcome.summary, outcome.details
+    if not (details.convergence_dbm and details.rounds):
+        return ["The antennas did not turn in this run, so there was no search over poses."]
+    caption = (
+        "Convergence. (a) The best power so far, in the first search on the learned channel. (b) "
+        "The power promised for each proposed pose, and that needed there, both without margin. "
+        "The channel is fitted again after each trial."
+    )
+    return [
+        Plot("convergence", caption, 2.6, lambda f: charts.draw_convergence(f, summary, details))
+    ]
+
+
+def link_residuals(outcome: Outcome) -> tuple[Complex, Real]:
+    """The learned gains (K,M), turned by each user's common phase to meet the verified ones, and
+    the power of what then differs, as a share of that user's mean gain. NaN for links not read.
+    """
+    measured, read = outcome.verified.values, (outcome.verified.seconds > 0) & ~outcome.dropped
+    predicted = outcome.learned_gains(outcome.setting)
+    predicted *= np.exp(1j * np.angle(np.sum(measured * predicted.conj(), 1, keepdims=True)))
+    mean = np.mean(np.abs(measured) ** 2, axis=1, where=read, keepdims=True)
+    return predicted, np.where(read, np.abs(measured - predicted) ** 2 / mean, np.nan)
+
+
+def residuals_section(run: RecordedRun, outcome: Outcome) -> list[Block]:
+    shares = link_residuals(outcome)[1]
+    levels = (
+        np.array(outcome.details.fit_residual_db),
+        decibels(np.nanmean(shares, axis=1)),
+        decibels(shares),
+    )
+    caption = (
+        "What the learned channel has wrong, noise included, relative to the user's mean gain. "
+        "Each sounding is predicted by a fit that leaves it out. The verification was never "
+        "fitted; it is compared after removing one phase for each user, which no SINR depends on."
+    )
+    if run.calibration and "elements" in run.calibration.parts:
+        caption += (
+            " It is compared with the stored channel, which has one pattern for all elements and "
+            "no phase centres."
+        )
+    return [Plot("residuals", caption, 2.5, lambda f: charts.draw_residuals(f, *levels))]
+
+
+def soundings_section(run: RecordedRun, outcome: Outcome | None) -> list[Block]:
+    if not (soundings := run.journal.soundings):
+        return ["The run has no confirmed readings."]
+    sounded = np.concatenate(list({each.pose: each.rotations for each in soundings}.values()))
+    chosen = outcome.setting.rotations[~outcome.dropped] if outcome else None
+    power = np.sum([np.abs(each.values) ** 2 for each in soundings], axis=0)
+    reads = np.sum([each.seconds > 0 for each in soundings], axis=0)
+    gains, limit = decibels(power / np.maximum(reads, 1)), run.rig.array.max_tilt
+    caption = (
+        "What was sounded. (a) Every antenna's boresight at every pose. (b) The mean power gain "
+        "of each link over all its readings, feeds included; a link never read is white."
+    )
+    return [
+        Plot(
+            "soundings",
+            caption,
+            2.8,
+            lambda f: charts.draw_soundings(f, limit, sounded, chosen, gains),
+        )
+    ]

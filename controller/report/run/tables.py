@@ -1,0 +1,186 @@
+"""A run's tables. Antennas, users and soundings are numbered from 1."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from polarig.controller.loop.soundings import Sounding
+from polarig.controller.report.content import Column, Table, complex_columns
+from polarig.controller.report.run.array_plots import hands_of
+from polarig.controller.report.run.attitude import azimuth_of, radiated_jones, roll_of
+from polarig.controller.report.run.recorded import Details, Outcome, RecordedRun
+from polarig.controller.report.run.saving import PARTS, Split
+from polarig.model.arrays import Complex, Integer, Real
+from polarig.model.geometry import tilt_of
+from polarig.model.polarization import ellipse
+
+
+def decibels(power: Real) -> Real:
+    """NaN where there is no power."""
+    levels: Real = 10 * np.log10(np.where(power > 0, power, np.nan))
+    return levels
+
+
+def antennas_table(run: RecordedRun, outcome: Outcome) -> Table:
+    setting, codes = outcome.setting, outcome.verified.codes
+    rotations, ports = setting.rotations, setting.tx_polarization
+    watts = np.sum(np.abs(setting.beamformers) ** 2, axis=1) * np.sum(np.abs(ports) ** 2, axis=1)
+    state = np.select([outcome.dropped, outcome.frozen], ["dropped", "frozen"], "working")
+    columns = [
+        Column("antenna", _numbers(len(ports)), "Antenna"),
+        Column("state", state, "State" if (state != "working").any() else ""),
+        *(Column(f"{a}_m", at) for a, at in zip("xyz", run.rig.antenna_positions.T, strict=True)),
+        *_pose_columns(rotations, shown=True),
+        *_ellipse_columns(radiated_jones(rotations, ports)),
+        Column("power_dbm", decibels(watts) + 30, "Power (dBm)" if outcome.published else ""),
+        *complex_columns("port_h", ports[:, 0]),
+        *complex_columns("port_v", ports[:, 1]),
+        *_code_columns("splitter", codes.splitter),
+        *_code_columns("shifter", codes.tx_phase),
+    ]
+    caption = (
+        "Each antenna's pose, from its servos' feedback, and the polarization on its boresight. "
+        "Tilt is from +z, and azimuth from +x toward +y. Roll and the ellipse's orientation run "
+        "from H toward V of an antenna that was tilted there by the shortest turn."
+    )
+    return Table("antennas", caption, columns)
+
+
+def users_table(run: RecordedRun, outcome: Outcome, sinrs: Mapping[str, Real]) -> Table:
+    summary, targets = outcome.summary, np.array(run.record.request.rates)
+    combiners = outcome.setting.rx_polarization
+    columns = [
+        Column("user", _numbers(len(targets)), "User"),
+        Column("name", run.rig.user_names, "Name" if run.rig.users.names else ""),
+        *(Column(f"{key}_sinr_db", db, f"{key.title()} (dB)", ".3f") for key, db in sinrs.items()),
+        Column("target_rate", targets, "Target rate", ".3f"),
+        Column("measured_rate", summary.rates, "Measured rate", ".3f"),
+        Column("assured_rate", summary.assured_rates),
+        Column("met", outcome.published | (summary.assured_rates >= targets), "Met"),
+        Column("noise_dbm", decibels(run.rig.noise) + 30),
+        *_ellipse_columns(combiners, shown=False),
+        *complex_columns("port_h", combiners[:, 0]),
+        *complex_columns("port_v", combiners[:, 1]),
+        *_code_columns("shifter", outcome.verified.codes.rx_phase),
+    ]
+    caption = (
+        "Each user's SINR, and rate in bit/s/Hz. A rate is met if the assured SINR reaches its "
+        "target."
+    )
+    return Table("users", caption, columns)
+
+
+def saving_table(split: Split, measured_db: float) -> Table:
+    blanks = [np.nan] * 2
+    shares = [*split.share, measured_db - split.share.sum(), measured_db]
+    columns = [
+        Column("part", [*PARTS, "margin and fit error", "measured saving"], "Part"),
+        Column("saving_db", shares, "Share (dB)"),
+        Column("first_db", [*split.first, *blanks], "If changed first (dB)"),
+        Column("last_db", [*split.last, *blanks], "If changed last (dB)"),
+    ]
+    caption = "The saving over the fixed array. The last two columns show how the parts interact."
+    return Table("saving", caption, columns)
+
+
+def convergence_tables(details: Details) -> list[Table]:
+    steps, rounds = details.convergence_dbm, details.rounds
+    search = [Column("step", _numbers(len(steps))), Column("power_dbm", steps)]
+    trials = [Column("round", _numbers(len(rounds)))]
+    for key in "predicted_dbm", "measured_dbm", "misfit_db":
+        trials.append(Column(key, [getattr(each, key) for each in rounds]))
+    tables = [
+        Table("convergence", "The best power after each improvement of the first search.", search),
+        Table("rounds", "Each pose that the fit proposed and the rig tried.", trials),
+    ]
+    return [table for table in tables if len(table)]
+
+
+def beamformers_table(beamformers: Complex) -> Table:
+    antenna, user = np.indices(beamformers.shape) + 1
+    columns = [Column("antenna", antenna), Column("user", user), *complex_columns("w", beamformers)]
+    caption = "W in square roots of watts. A baseband applies it as it is, with no conjugate."
+    return Table("beamformers", caption, columns)
+
+
+def residuals_table(measured: Complex, predicted: Complex, residual_db: Real) -> Table:
+    user, antenna = np.indices(measured.shape) + 1
+    columns = [
+        Column("user", user),
+        Column("antenna", antenna),
+        *complex_columns("measured", measured),
+        *complex_columns("predicted", predicted),
+        Column("residual_db", residual_db),
+    ]
+    return Table("residuals", "Each link at the final setting, verified and predicted.", columns)
+
+
+def readings_table(soundings: Sequence[Sounding]) -> Table:
+    seconds, values, times = (
+        np.array([getattr(each, name) for each in soundings])
+        for name in ("seconds", "values", "times")
+    )
+    taken = np.argwhere(seconds > 0)
+    where = tuple(taken[np.lexsort((times[seconds > 0], taken[:, 0]))].T)
+    sounding, user, antenna = where
+    user_codes = np.array([each.codes.rx_phase for each in soundings])[sounding, user]
+    columns = [
+        *_sounding_columns(soundings, sounding),
+        Column("user", user + 1),
+        Column("antenna", antenna + 1),
+        *complex_columns("gain", values[where]),
+        Column("seconds", seconds[where]),
+        Column("time_s", times[where]),
+        *_code_columns("user_shifter", user_codes),
+    ]
+    return Table("readings", "Every confirmed reading of a link's complex gain.", columns)
+
+
+def poses_table(soundings: Sequence[Sounding]) -> Table:
+    rotations = np.array([each.rotations for each in soundings])
+    sounding, antenna = np.indices(rotations.shape[:2])
+    columns = [
+        *_sounding_columns(soundings, sounding),
+        Column("antenna", antenna + 1),
+        *_pose_columns(rotations, shown=False),
+        *_code_columns("splitter", np.array([each.codes.splitter for each in soundings])),
+        *_code_columns("shifter", np.array([each.codes.tx_phase for each in soundings])),
+    ]
+    return Table("poses", "Each antenna's pose and codes during each sounding.", columns)
+
+
+def _numbers(count: int) -> Integer:
+    return np.arange(1, count + 1)
+
+
+def _sounding_columns(soundings: Sequence[Sounding], index: Integer) -> list[Column]:
+    return [
+        Column("sounding", index + 1),
+        Column("purpose", np.array([each.purpose for each in soundings])[index]),
+        Column("pose", np.array([each.pose for each in soundings])[index]),
+    ]
+
+
+def _pose_columns(rotations: Real, shown: bool) -> list[Column]:
+    angles = {"tilt": tilt_of, "azimuth": azimuth_of, "roll": roll_of}
+    columns = [_angle(name, angle_of(rotations), shown) for name, angle_of in angles.items()]
+    return columns + [
+        Column(f"r{i + 1}{j + 1}", rotations[..., i, j]) for i in range(3) for j in range(3)
+    ]
+
+
+def _ellipse_columns(jones: Complex, shown: bool = True) -> list[Column]:
+    orientation, ellipticity = ellipse(jones)
+    return [
+        _angle("orientation", orientation, shown),
+        _angle("ellipticity", ellipticity, shown),
+        Column("hand", hands_of(jones), "Hand" * shown),
+    ]
+
+
+def _angle(name: str, radians: Real, shown: bool) -> Column:
+    return Column(f"{name}_deg", np.degrees(radians), f"{name.title()} (°)" * shown, ".1f")
+
+
+def _code_columns(part: str, codes: Integer) -> list[Column]:
+    return [Column(f"{part}_h", codes[..., 0]), Column(f"{part}_v", codes[..., 1])]

@@ -1,0 +1,24 @@
+"""Numbers and counts as the page writes them."""
+
+import math
+import re
+
+
+def number(value: float, style: str = ".2f") -> str:
+    """With a true minus sign, no sign on a zero, and a dash for a missing value."""
+    if not math.isfinite(value):
+        return "\N{EN DASH}"
+    text = re.sub(r"^[-+](?=[0.]+$)", "", format(value, style))
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def carrier(hertz: float) -> str:
+    return f"{hertz / 1e9:.9g} GHz" if hertz >= 1e9 else f"{hertz / 1e6:.9g} MHz"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds < 180 else f"{seconds / 60:.1f} min"
