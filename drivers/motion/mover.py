@@ -58,6 +58,8 @@ class Mover:
         self.engaged = False
         self.move: Move | None = None
         self._braking = False
+        self._stopping = threading.RLock()
+        self._last_stop = Findings()
 
     def engage(self) -> None:
         """Have every servo hold where it stands, and wait until all are at rest."""
@@ -136,10 +138,15 @@ class Mover:
                 return
 
     def stop(self) -> Findings:
+        """Threads that stop at once share one hold, as two would take turns on the bus."""
+        before = self._last_stop
         move, self.move = self.move, None
         if move:
             move.stopped.set()
-        return self.hold()
+        with self._stopping:
+            if move or self._last_stop is before:
+                self._last_stop = self.hold()
+            return self._last_stop
 
     def interrupt(self) -> None:
         if move := self.move:

@@ -88,7 +88,7 @@ class DynamixelServo(TableServo):
             return ACCESS_ERROR, b""
         if address + size > MOVING:
             position, velocity = self.shaft.at(now)
-            running = now < self.shaft.end
+            running = int(now < self.shaft.end)
             ticks = round(position) + self._offset()
             arrived = abs(ticks - self.get(GOAL, 4, signed=True)) <= 1
             status = 0x32 if running else 0x01 if arrived else 0x08 * self.table[TORQUE]

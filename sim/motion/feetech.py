@@ -56,7 +56,7 @@ class FeetechServo(TableServo):
         self.put(POSITION, 2, self._ticks(now))
         self.put(PRESENT_SPEED, 2, _word(round(self.shaft.at(now)[1]), 15))
         self.table[VOLTAGE], self.table[TEMPERATURE] = round(10 * self.volts) % 256, self.celsius
-        self.table[MOVING] = now < self.shaft.end
+        self.table[MOVING] = int(now < self.shaft.end)
         return 0, bytes(self.table[address : address + size]).ljust(size, b"\0")
 
     def write(self, now: float, address: int, data: bytes) -> int:

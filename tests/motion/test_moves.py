@@ -176,6 +176,32 @@ def test_stop_from_another_thread_ends_a_move_where_it_is(any_bench):
     assert any_bench.kept_the_limits()
 
 
+def test_threads_that_stop_at_once_share_one_hold(bench, monkeypatch):
+    gimbals, holds, hold = bench.gimbals(), [], DynamixelBus.hold
+    second, arrivals = threading.Thread(target=gimbals.stop), threading.Semaphore(0)
+
+    class WatchedLock(threading.Semaphore):
+        def __enter__(self):
+            arrivals.release()
+            self.acquire()
+
+    def hold_in_company(bus, ids):
+        holds.append(ids)
+        if len(holds) == 1:
+            second.start()
+            assert arrivals.acquire(timeout=30) and arrivals.acquire(timeout=30)
+        return hold(bus, ids)
+
+    monkeypatch.setattr(gimbals._mover, "_stopping", WatchedLock())
+    monkeypatch.setattr(DynamixelBus, "hold", hold_in_company)
+    gimbals.start_move(bench.pose(0, 0, 90))
+    gimbals.stop()
+    second.join()
+    assert len(holds) == 1
+    gimbals.stop()
+    assert len(holds) == 2
+
+
 def test_a_halt_request_stops_a_move(bench):
     gimbals = bench.gimbals()
     gimbals.start_move(bench.pose(0, 0, 90))
