@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from polarig.controller.service.errors import BusyError, ControlError, ServiceTimeoutError
     from polarig.controller.service.messages import State, Telemetry, Weights
     from polarig.controller.solvers import Problem, Solution, solve
+    from polarig.controller.tracking.policy import TrackingPolicy
+    from polarig.controller.tracking.tracker import Tracker, Update
 
 __all__ = [
     "BusyError",
@@ -31,6 +33,9 @@ __all__ = [
     "Solution",
     "State",
     "Telemetry",
+    "Tracker",
+    "TrackingPolicy",
+    "Update",
     "Weights",
     "open_rig",
     "solve",
@@ -45,6 +50,8 @@ _HOMES = {
     "service.errors": ("BusyError", "ControlError", "ServiceTimeoutError"),
     "service.messages": ("State", "Telemetry", "Weights"),
     "solvers": ("Problem", "Solution", "solve"),
+    "tracking.policy": ("TrackingPolicy",),
+    "tracking.tracker": ("Tracker", "Update"),
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

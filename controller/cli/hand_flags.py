@@ -3,21 +3,15 @@
 import math
 import re
 
+from polarig.controller.cli.bench_flags import quantity
 from polarig.controller.manual import POLARIZATIONS, named_polarization
 from polarig.model.arrays import Real
 from polarig.model.errors import InputError
 from polarig.model.geometry import direction
-from polarig.model.units import Dimension, parse_quantity
+from polarig.model.units import parse_quantity
 
 _RANGE = re.compile(r"\s*([0-9]{1,4})\s*(?:-\s*([0-9]{1,4})\s*)?")
 _CODES = re.compile(r"\s*(-?[0-9]{1,9})\s*(?:,\s*(-?[0-9]{1,9})\s*)?")
-
-
-def quantity(flag: str, text: str, dimension: Dimension) -> float:
-    try:
-        return parse_quantity(text, dimension)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
 
 
 def indices(flag: str, given: list[str] | None) -> list[int] | None:

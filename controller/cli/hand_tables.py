@@ -1,19 +1,17 @@
 """What the by-hand commands print: the same rows as a table or as JSON."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from polarig.controller.cli.output import print_json
+from polarig.controller.cli.tables import Row, table
 from polarig.controller.control import Controller
 from polarig.controller.manual import Measurement, polarizations_of
 from polarig.model.decibels import to_db
 from polarig.model.feeds import Codes
 from polarig.model.geometry import tilt_of
 from polarig.model.polarization import ellipse
-
-Row = dict[str, Any]
 
 
 def show_poses(controller: Controller, antennas: Sequence[int] | None, as_json: bool) -> None:
@@ -70,19 +68,4 @@ def _show(controller: Controller, tables: dict[str, list[Row]], as_json: bool) -
         print_json({"status": "ok", "simulated": simulated, "calibrated": calibrated, **tables})
     else:
         heading = ["Simulated result"] if simulated else []
-        print("\n\n".join(heading + [_table(rows) for rows in tables.values() if rows]))
-
-
-def _table(rows: list[Row]) -> str:
-    titles = [
-        key.replace("_deg", " (deg)").replace("_db", " (dB)").replace("_", " ") for key in rows[0]
-    ]
-    lines = [titles, *([_cell(value) for value in row.values()] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, list):
-        return ",".join(map(str, value))
-    return "-" if value is None else f"{value:z.2f}" if isinstance(value, float) else str(value)
+        print("\n\n".join(heading + [table(rows) for rows in tables.values() if rows]))

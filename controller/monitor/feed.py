@@ -14,6 +14,7 @@ from polarig.controller.service.messages import State, Telemetry, Weights
 _SILENCE = 2.0
 """Seconds without any message after which the service counts as lost."""
 _HISTORY_SECONDS, _SAMPLE_PERIOD = 300, 0.2
+_PACE_SECONDS = 3
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,7 @@ class Feed:
         self._powers: deque[tuple[float, float | None]] = deque(
             maxlen=round(_HISTORY_SECONDS / _SAMPLE_PERIOD)
         )
+        self._arrivals: deque[float] = deque(maxlen=50)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="monitor feed", daemon=True)
 
@@ -47,6 +49,7 @@ class Feed:
             now = time.monotonic()
             powers = [[round(now - then, 2), dbm] for then, dbm in self._powers]
             heard = now - self._heard < _SILENCE
+            ages = [now - then for then in self._arrivals if now - then < _PACE_SECONDS]
         if not (state and weights and telemetry):
             return {"connected": False}
         return {
@@ -57,6 +60,7 @@ class Feed:
             "users": users_of(state, telemetry, weights),
             "servos": [servo.model_dump() for servo in telemetry.servos],
             "powers": powers,
+            "updates_per_second": len(ages) / max(*ages, 0.01) if len(ages) > 3 else 0,
         }
 
     def _follow(self) -> None:
@@ -82,6 +86,7 @@ class Feed:
                     self._state = message
                 case Weights():
                     self._weights = message
+                    self._arrivals.append(self._heard)
                 case Telemetry():
                     self._telemetry = message
                     self._sample(self._weights.power_dbm if self._weights else None)

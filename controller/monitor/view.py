@@ -34,11 +34,13 @@ def antennas_of(state: State, telemetry: Telemetry, weights: Weights) -> list[di
 
 
 def users_of(state: State, telemetry: Telemetry, weights: Weights) -> list[dict[str, Any]]:
+    """While tracking, the rate shown is the one last measured, not the one expected."""
+    rates = weights.achieved_rates or weights.rates
     return [
         {
             "name": name,
             "target": state.target_rates[k],
-            "rate": weights.rates[k] if weights.rates else None,
+            "rate": rates[k] if rates else None,
             "ellipse": _ellipse(telemetry.rx_polarization[k]),
         }
         for k, name in enumerate(state.rig.user_names)

@@ -27,7 +27,13 @@ class Broadcast:
     def w_valid(self) -> bool:
         return self._reason is None
 
-    def offer(self, configuration: Configuration, rates: Real, targets: Sequence[float]) -> None:
+    def offer(
+        self,
+        configuration: Configuration,
+        targets: Sequence[float],
+        rates: Real,
+        achieved: Real | None = None,
+    ) -> None:
         """Publish a new W, unless a stop has overtaken it."""
         weights = Weights(
             valid=True,
@@ -35,6 +41,7 @@ class Broadcast:
             beamformers=configuration.beamformers,
             target_rates=list(targets),
             rates=rates.tolist(),
+            achieved_rates=None if achieved is None else achieved.tolist(),
             power_dbm=to_dbm(configuration.power),
             rig_time=self._rig.clock.now(),
             simulated=self.simulated,

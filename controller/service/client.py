@@ -21,6 +21,7 @@ from polarig.controller.service.errors import ServiceTimeoutError, error_from
 from polarig.controller.service.keys import load_client_key
 from polarig.controller.service.messages import MESSAGES, JobState, State, Telemetry, Weights
 from polarig.controller.service.subscription import Subscription
+from polarig.controller.tracking.policy import TrackingPolicy
 from polarig.model.arrays import Real
 from polarig.model.configuration import Configuration
 from polarig.model.errors import InputError, PolarigError
@@ -137,9 +138,17 @@ class Client:
         configuration = Configuration(**result["configuration"])
         return RemoteResult(summary["status"], configuration, np.array(summary["rates"]), summary)
 
-    def track(self, rates: Rates | None = None, *, seconds: float | None = None) -> int:
+    def track(
+        self,
+        rates: Rates | None = None,
+        *,
+        seconds: float | None = None,
+        policy: TrackingPolicy | None = None,
+    ) -> int:
         """Start to follow the users, and return the job's number. See `watch_weights`."""
-        return self.start("track", rates=_array(rates), seconds=seconds)
+        return self.start(
+            "track", rates=_array(rates), seconds=seconds, policy=policy and vars(policy)
+        )
 
     def move(
         self,

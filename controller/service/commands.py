@@ -2,6 +2,7 @@
 radians. No command names a file.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
 
+from polarig.controller.tracking.policy import TrackingPolicy
 from polarig.model.documents import did_you_mean
 from polarig.model.errors import InputError
 from polarig.model.limits import MAX_ANTENNAS
@@ -44,6 +46,18 @@ def _joints(value: object) -> object:
 
 def _polarization(value: object) -> object:
     return value if isinstance(value, str) else _numbers(value, "iufc", "numbers, or a name")
+
+
+def _policy(value: object) -> TrackingPolicy:
+    """JSON has no infinity, so null stands for it."""
+    names = vars(TrackingPolicy())
+    if not isinstance(value, dict) or not value.keys() <= names.keys():
+        raise ValueError(f"give an object with any of {', '.join(names)}")
+    if not all(each is None or type(each) in (int, float) for each in value.values()):
+        raise ValueError("give numbers, or null for infinity")
+    return TrackingPolicy(
+        **{name: math.inf if each is None else min(each, 1e300) for name, each in value.items()}
+    )
 
 
 Reals = Annotated[Any, PlainValidator(lambda value: _numbers(value, "iuf", "real numbers"))]
@@ -121,6 +135,7 @@ class Optimize(Work):
 class Track(Work):
     rates: Rates | None = None
     seconds: float | None = Field(None, gt=0)
+    policy: Annotated[TrackingPolicy | None, PlainValidator(_policy)] = None
 
 
 class Move(Work):

@@ -15,6 +15,7 @@ from polarig.controller.loop.result import Request
 from polarig.controller.service import commands
 from polarig.controller.service.broadcast import Broadcast
 from polarig.controller.service.worker import Job
+from polarig.controller.tracking.tracker import checked_rates
 
 Result = dict[str, Any]
 
@@ -33,7 +34,7 @@ class Jobs:
         self.set_rates(rates)
 
     def set_rates(self, rates: Sequence[float] | None) -> None:
-        self.rates = Request.for_rig(self._controller.spec, rates).rates
+        self.rates = checked_rates(self._controller.rig, rates).rates
 
     def prepare(self, command: commands.Work) -> Callable[[Job], Result]:
         """Rates that come with a job become the targets, once they have passed their checks."""
@@ -48,12 +49,12 @@ class Jobs:
         controller.before_change = partial(
             self._broadcast.withdraw, f"{command.command} changed the antennas"
         )
-        given = command.model_dump(exclude=set(commands.Work.model_fields))
+        given = {key: each for key, each in command if key not in commands.Work.model_fields}
         match command:
             case commands.Optimize():
                 return self._optimize(command, job)
             case commands.Track():
-                return self._track(command.seconds or math.inf, job)
+                return self._track(command, job)
             case commands.Calibrate():
                 return self._calibrate(command.routines, job)
             case commands.Move():
@@ -77,7 +78,7 @@ class Jobs:
             self.rates, scheme=command.scheme, method=command.method, out=out, progress=job.progress
         )
         if result.status == "ok":
-            self._broadcast.offer(result.configuration, result.rates, result.request.rates)
+            self._broadcast.offer(result.configuration, result.request.rates, result.rates)
         else:
             self._broadcast.withdraw("fresh readings did not confirm every rate")
         return {
@@ -86,22 +87,24 @@ class Jobs:
             "record": out and out.name,
         }
 
-    def _track(self, seconds: float, job: Job) -> Result:
+    def _track(self, command: commands.Track, job: Job) -> Result:
         clock, rates, updates = self._controller.rig.clock, self.rates, 0
-        with self._controller.track(rates, progress=job.progress) as tracker:
+        with self._controller.track(rates, policy=command.policy, progress=job.progress) as tracker:
             job.progress("Tracking", 0, 0)
-            end = clock.now() + seconds
+            end = clock.now() + (command.seconds or math.inf)
             try:
                 while clock.now() < end:
                     if rates != self.rates:
                         tracker.set_rates(rates := self.rates)
                     update = tracker.step()
-                    self._broadcast.offer(update.configuration, update.rates, rates)
+                    self._broadcast.offer(
+                        update.configuration, rates, update.rates, update.achieved
+                    )
                     updates += 1
             finally:
                 if job.ending != "stopped":  # which has given its own reason
                     self._broadcast.withdraw("tracking has ended")
-        return {"updates": updates}
+        return {"updates": updates, "moves": tracker.moves, "travel": tracker.travel}
 
     def _calibrate(self, routines: Sequence[str] | None, job: Job) -> Result:
         calibration = self._controller.calibrate(routines, progress=job.progress)

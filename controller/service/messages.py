@@ -78,7 +78,8 @@ class State(Published):
 class Weights(Published):
     """W (M,K) in square roots of watts, to be applied with no conjugate.
 
-    When it is not `valid`, `reason` says why, W is zero and there are no `rates`.
+    When it is not `valid`, `reason` says why, W is zero and there are no `rates`. In tracking,
+    `rates` are those expected of this W, and `achieved_rates` those that the one before it gave.
     """
 
     valid: bool
@@ -86,6 +87,7 @@ class Weights(Published):
     beamformers: ComplexArray
     target_rates: list[float] | None = None
     rates: list[float] | None = None
+    achieved_rates: list[float] | None = None
     power_dbm: float | None = None
     rig_time: float
     simulated: bool

@@ -1,6 +1,8 @@
 """The service's network loop. It never waits for a device, so it always hears a stop."""
 
+import gc
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
@@ -180,6 +182,12 @@ class Service:
         )
         if state != self._state:
             self._state, self._published = state, self._publisher.publish(state)
+
+
+def favour_latency() -> None:
+    """A stop must wait neither for a computing thread's turn to end, nor for a full collection."""
+    sys.setswitchinterval(0.0005)
+    gc.freeze()
 
 
 @contextmanager

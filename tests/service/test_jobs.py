@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from polarig.calibration import load_calibration
-from polarig.controller import BusyError, ServiceTimeoutError
+from polarig.controller import BusyError, ServiceTimeoutError, TrackingPolicy
 from polarig.model.channel import rates_of, sinrs
 from polarig.model.configuration import load_configuration
 from polarig.model.errors import (
@@ -84,14 +84,20 @@ def test_by_hand_jobs_reach_the_antennas_named(served, client):
     assert served.bench.mechanics.rotations()[3, 0, 2] < 0.1
 
 
-def test_tracking_publishes_each_w_and_takes_new_rates(served, client):
+@pytest.fixture
+def tracked():
+    with serving(small_rig((2, 1), 1, sounder="sdr")) as served, served.client() as client:
+        yield served, client
+
+
+def test_tracking_publishes_each_w_and_takes_new_rates(tracked):
+    served, client = tracked
     with client.watch_weights() as weights:
         job = client.track(1)
         w = first(weights, lambda w: w.valid)
         assert weights.receive().sequence == w.sequence + 1
         client.set_rates(3)
-        w = first(weights, lambda w: w.target_rates == [3, 3])
-        assert min(w.rates) >= 3
+        first(weights, lambda w: w.target_rates == [3] and w.achieved_rates[0] >= 3)
 
         client.pause()
         assert "paused" in first(weights, lambda w: not w.valid).reason
@@ -100,7 +106,18 @@ def test_tracking_publishes_each_w_and_takes_new_rates(served, client):
 
         assert client.cancel(job).job.status == "cancelled"
         assert "ended" in first(weights, lambda w: not w.valid).reason
-    assert not served.bench.rack.rf_on
+    assert not served.bench.score()["rf_on"]
+
+
+def test_tracking_follows_its_policy_and_ends_on_time(tracked):
+    served, client = tracked
+    policy = TrackingPolicy(interval=0.1, threshold=np.inf)
+    result = client.wait(client.track(seconds=2, policy=policy))
+    assert 15 < result["updates"] < 40  # by default, 200
+    assert served.bench.score()["travel_deg"] == 0
+    assert not client.status().w_valid
+    with pytest.raises(InputError, match="interval must be above zero"):
+        client.start("track", policy={"interval": 0})
 
 
 def test_a_calibration_is_applied_saved_and_returned(tmp_path):

@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 
 from polarig.controller import Client, Controller, Simulation
 from polarig.controller.dry_run.stage import staged
+from polarig.controller.monitor.feed import Feed
+from polarig.controller.monitor.web import WebServer
 from polarig.controller.service.server import Service
 from polarig.controller.service.sockets import Sockets
 from polarig.sim.bench import Bench
@@ -53,6 +55,29 @@ def serving(spec=None, *, keys=None, port=0, simulation=None, **options):
         finally:
             service.close()
             thread.join()
+
+
+@contextmanager
+def monitoring(address, timeout=PATIENCE):
+    """Yield the web server of a monitor that watches `address`."""
+    with (
+        Client(address, timeout=timeout) as client,
+        Feed(client) as feed,
+        WebServer(client, feed, 0) as web,
+        answering(web),
+    ):
+        yield web
+
+
+@contextmanager
+def answering(server):
+    thread = threading.Thread(target=server.serve_forever, args=[0.02])
+    thread.start()
+    try:
+        yield
+    finally:
+        server.shutdown()
+        thread.join()
 
 
 @contextmanager

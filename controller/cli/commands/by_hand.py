@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from polarig.controller.cli import options
-from polarig.controller.cli.bench_flags import simulation_from
+from polarig.controller.cli.bench_flags import quantity, simulation_from
 from polarig.controller.cli.output import note, print_json, reporting_errors
 from polarig.controller.cli.service_flags import Connect, KeyFile
 from polarig.model.errors import InputError
@@ -74,7 +74,7 @@ def move(
         if (joints is None) == (boresight is None):
             raise InputError("give either joint angles, such as --pan 10deg, or --boresight")
         aim, chosen = hand_flags.boresight(boresight), hand_flags.indices("--antenna", antennas)
-        pace = hand_flags.quantity("--speed", speed, "angular speed") if speed else None
+        pace = quantity("--speed", speed, "angular speed") if speed else None
         simulation = simulation_from(sim, scene, seed, impairments, faults)
         with _opened(rig, simulation, calibration, trace) as controller:
             controller.move(joints, boresight=aim, antennas=chosen, speed=pace)
@@ -136,7 +136,7 @@ def measure(
     with reporting_errors(as_json):
         from polarig.controller.cli import hand_flags, hand_tables
 
-        seconds = hand_flags.quantity("--time", time, "time")
+        seconds = quantity("--time", time, "time")
         tx, rx = hand_flags.indices("--antenna", antennas), hand_flags.indices("--user", users)
         simulation = simulation_from(sim, scene, seed, impairments, faults)
         with _opened(rig, simulation, calibration, trace) as controller:

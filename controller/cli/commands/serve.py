@@ -1,7 +1,5 @@
 """`polarig serve` and `polarig keys`: the rig over ZeroMQ."""
 
-import gc
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +7,7 @@ from typing import Annotated
 import typer
 
 from polarig.controller.cli import options
-from polarig.controller.cli.bench_flags import simulation_from
+from polarig.controller.cli.bench_flags import Blockage, Turn, Walk, simulation_from, with_mobility
 from polarig.controller.cli.options import OnFault, parse_rates
 from polarig.controller.cli.output import note, print_json, reporting_errors
 from polarig.controller.cli.service_flags import parse_port
@@ -68,19 +66,23 @@ def serve(
     seed: options.Seed = None,
     impairments: options.ImpairmentsOption = None,
     faults: options.Faults = None,
+    walk: Walk = None,
+    turn: Turn = None,
+    blockage: Blockage = None,
 ) -> None:
     """Own the rig, take commands over ZeroMQ, and publish its state and each new W."""
     with reporting_errors(as_json):
         from polarig.controller.control import open_rig
         from polarig.controller.loop.result import Request
         from polarig.controller.service.keys import load_service_keys
-        from polarig.controller.service.server import Service
+        from polarig.controller.service.server import Service, favour_latency
         from polarig.controller.service.sockets import Sockets
         from polarig.model.rig import load_rig
 
         spec = load_rig(rig)
         rates = Request.for_rig(spec, None if rate is None else parse_rates(rate)).rates
         simulation = simulation_from(sim, scene, seed, impairments, faults)
+        simulation = with_mobility(simulation, walk, turn, blockage)
         if quick and not sim:
             raise InputError("--quick describes a simulated bench: add --sim, or drop it")
         if records and records.exists() and not records.is_dir():
@@ -100,7 +102,7 @@ def serve(
             ) as controller,
         ):
             service = Service(controller, sockets, rates=rates, records=records)
-            _favour_latency()
+            favour_latency()
             with redirecting_signals(service.close):
                 endpoints = {name: str(at) for name, at in vars(sockets.endpoints).items()}
                 _announce(endpoints, controller.rig.simulated, as_json)
@@ -131,12 +133,6 @@ def make_keys(
 def _ports(port: str, publish_port: str | None) -> tuple[int, int]:
     first = parse_port("--port", port)
     return first, parse_port("--publish-port", publish_port or str(first and first + 1))
-
-
-def _favour_latency() -> None:
-    """A stop must wait neither for a computing thread's turn to end, nor for a full collection."""
-    sys.setswitchinterval(0.0005)
-    gc.freeze()
 
 
 def _announce(endpoints: dict[str, str], simulated: bool, as_json: bool) -> None:

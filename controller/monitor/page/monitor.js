@@ -56,7 +56,8 @@ function showHeader({ rig, job, ...state }) {
   ].join(" · "));
   showActivity(state.activity);
   say("job", describeJob(job));
-  say("control", state.control ? `${state.control} has control` : "Nobody has control");
+  const control = state.control ? `${state.control} has control` : "Nobody has control";
+  say("control", state.activity === "stopped" ? `Jobs are refused until a client sends resume · ${control}` : control);
   const counting = job?.total > 1 && ["running", "paused"].includes(job.status);
   Object.assign(byId("progress"), counting ? { max: job.total, value: job.done } : {}, { hidden: !counting });
   alarm("fault", state.fault ?? (job?.status === "failed" ? `${job.command} failed: ${job.failure.error}` : null));

@@ -82,13 +82,14 @@ export function drawUsers({ users }) {
 }
 
 function levelsFor(values) {
-  const low = Math.min(...values) - 0.2, high = Math.max(...values) + 0.2;
+  const low = Math.min(...values) - 0.3, high = Math.max(...values) + 0.3;
   const step = [0.5, 1, 2, 5, 10, 20].find((size) => (high - low) / size <= 4) ?? 50;
   const first = Math.floor(low / step), count = Math.ceil(high / step) - first + 1;
   return Array.from({ length: count }, (_, n) => (first + n) * step);
 }
 
-export function drawPower({ powers, w }) {
+export function drawPower({ powers, w, updates_per_second: pace }) {
+  say("pace", w.valid && pace >= 1 ? `${fixed(pace, 0)} new W a second` : "");
   say("power-now", w.valid ? `${fixed(w.power_dbm, 2)} dBm` : `No valid W: ${w.reason}`);
   byId("power-now").className = w.valid ? "" : "quiet";
   const chart = byId("power"), { width, height } = chart.getBoundingClientRect();
