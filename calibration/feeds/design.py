@@ -71,14 +71,15 @@ class Effort(NamedTuple):
 
 
 def usual_effort(coherent: bool) -> Effort:
-    return Effort(3, 2) if coherent else Effort(4, 2)
+    return Effort(2, 2) if coherent else Effort(3, 2)
 
 
 def sweep(network: Network, coherent: bool, effort: Effort) -> Integer:
     """Codes (n,2,2) in a shuffled order, so that drift cannot pass for a trend in the states."""
     rng = np.random.default_rng(0)
     phases = network.phases
-    rounds = max(effort.shifter, -(-_FEWEST_PAIRINGS // phases))
+    # The readings of a splitter's states visit the shifters too; without one, a round stands in.
+    rounds = max(effort.shifter + (network.splits == 1), -(-_FEWEST_PAIRINGS // phases))
     pairings = np.hstack([[rng.permutation(phases) for _ in "HV"] for _ in range(rounds)])
     # An error in the reference state would be an error in all the others.
     others = np.linspace(0, phases, _REFERENCE_VISITS, endpoint=False).astype(int)
@@ -90,7 +91,8 @@ def sweep(network: Network, coherent: bool, effort: Effort) -> Integer:
     turn = 1 / visits if coherent or visits > 2 else 1 / 4
     for split in _splits(network, coherent):
         h, v = rng.integers(phases, size=2)
-        groups.append([(split, (h, (v + ceil(i * turn * phases)) % phases)) for i in range(visits)])
+        turns = range(1 if _too_deep(network, split) else visits)
+        groups.append([(split, (h, (v + ceil(i * turn * phases)) % phases)) for i in turns])
     if not network.ganged:
         # Each arm alone, or an offset common to its states could pass as the other arm's.
         alone = (0, network.splits - 1), (network.splits - 1, 0)
@@ -118,6 +120,12 @@ def _splits(network: Network, coherent: bool) -> list[tuple[int, int]]:
         return [(step, step) for step in steps]
     partners = [0] if network.phases > 2 else [0, network.splits - 1]
     return [pair for step in steps for other in partners for pair in ((step, other), (other, step))]
+
+
+def _too_deep(network: Network, split: tuple[int, int]) -> bool:
+    """Whether an attenuator is past `DEEPEST`, where it adds little to any polarization."""
+    levels = np.abs(network.splitter[[0, 1], split]) / np.abs(network.splitter).max()
+    return not network.ganged and bool(levels.min() < 0.999 * DEEPEST)
 
 
 def faintness(network: Network, codes: Integer) -> Real:
