@@ -12,20 +12,20 @@ class Checkup:
 
     identities: dict[str, str]
     problems: list[str]
-    simulated: bool
 
 
 def check_rig(rig: Rig, progress: Callable[[str, int, int], None] = lambda *_: None) -> Checkup:
     """Inspect a rig that is not connected. No servo is written to, and no RF setting changes."""
+
+    def ask(what: str, inspect: Callable[[], list[str]]) -> list[str]:
+        progress(f"Asking the {what}", 0, 1)
+        problems = inspect()
+        progress(f"Asking the {what}", 1, 1)
+        return problems
+
     with rig.reserved():
-        problems: list[str] = []
-        parts = {
-            "servos": rig.gimbals.inspect,
-            "instruments": rig.instruments.inspect,
-            "sounder": rig.sounder.inspect,
-        }
-        for name, inspect in parts.items():
-            progress(f"Asking the {name}", 0, 1)
-            problems += inspect()
-            progress(f"Asking the {name}", 1, 1)
-        return Checkup(rig.identities, problems, rig.simulated)
+        problems = ask("servos", rig.gimbals.inspect) + ask("instruments", rig.instruments.inspect)
+        identities = rig.gimbals.identities | rig.instruments.identities
+        if of_sounder := ask("sounder", rig.sounder.inspect):
+            return Checkup(identities, problems + of_sounder)
+        return Checkup(identities | rig.sounder.identities, problems)

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
-from polarig.model.command_sets.library import command_set, define, shipped_types, unknown
+from polarig.model.command_sets.library import command_set, define, extended, shipped_types, unknown
 from polarig.model.command_sets.schema import CommandSet, PartCommands
 from polarig.model.command_sets.templates import fill
+from polarig.model.documents import KeyPath, explain
 from polarig.model.errors import InputError
 from polarig.model.wiring import Part, all_parts
 
 if TYPE_CHECKING:
     from polarig.model.rig import RigSpec
 
-KeyPath = tuple[str | int, ...]
 Problem = tuple[KeyPath, str]
 
 
@@ -41,7 +41,8 @@ def _definition_problems(name: str, definition: Mapping[str, Any]) -> Iterator[P
         define(definition)
     except ValidationError as invalid:
         for error in invalid.errors():
-            yield (*path, *error["loc"]), error["msg"].removeprefix("Value error, ")
+            key, message = explain(error, extended(definition), CommandSet)
+            yield (*path, *key), message
     except InputError as error:
         yield (*path, "extends"), str(error)
 

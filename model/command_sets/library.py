@@ -43,12 +43,16 @@ def command_set(rig: "RigSpec", type_name: str) -> CommandSet | None:
 
 
 def define(definition: Mapping[str, Any]) -> CommandSet:
-    """Validate a definition, laid over the shipped one that it `extends`."""
+    return CommandSet.model_validate(extended(definition))
+
+
+def extended(definition: Mapping[str, Any]) -> object:
+    """A definition, laid over the shipped one that it `extends`."""
     own = dict(definition)
     base = own.pop("extends", None)
     if base is not None and base not in shipped_types():
         raise InputError(unknown("shipped command set", str(base), shipped_types()))
-    return CommandSet.model_validate(_overlay(_document(base) if base else {}, own))
+    return _overlay(_document(base) if base else {}, own)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

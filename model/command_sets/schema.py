@@ -1,4 +1,4 @@
-"""The format of a command set. docs/instruments.md explains each key."""
+"""The format of a command set. docs/adding-a-device.md explains each key."""
 
 import re
 from typing import Annotated, Literal, Self

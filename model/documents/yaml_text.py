@@ -102,7 +102,7 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> Except
     number = min(mark.line if mark else 0, len(lines) - 1)
     remedy = next((fix for word, fix in _REMEDIES.items() if word in cause), _USUAL_REMEDY)
     if re.match(r" *\t", lines[number]):
-        remedy = "indent with spaces, not tabs"
+        return refusal(source, number + 1, "YAML forbids a tab here: indent with spaces, not tabs")
     shown = lines[number].strip()[:60]
     return refusal(source, number + 1, f"{shown!r} is not valid YAML ({cause}): {remedy}")
 

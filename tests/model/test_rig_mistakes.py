@@ -64,7 +64,7 @@ OTHER_MISTAKES = [
     ("vna: vna", "vna: pna", "sounder.vna: pna is not among the instruments"),
     ("vna: vna", "vna: [vna]", "sounder.vna: a list is not text"),
     ("osp/502", "osp/501", "sounder.user_switch: osp/501 is also in sounder.antenna_switch"),
-    ("  count: 2", "\tcount: 2", "is not valid YAML"),
+    ("  count: 2", "\tcount: 2", "indent with spaces"),
     ("rig-2x2", '"C:\\Users\\lab"', "put text with backslashes in 'single quotes'"),
     ("[2, 2]", "[2, 2", "close each [ and {"),
     ("rig-2x2", "a\x07", "control character"),

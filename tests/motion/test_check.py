@@ -107,5 +107,13 @@ def test_faults_can_be_rehearsed(tmp_path):
     assert "(not identified)" in result.stdout
 
 
+def test_a_dead_sdr_does_not_hide_the_other_problems(tmp_path):
+    path = write_rig(tmp_path, sounder="sdr", changes={"sounder.timeout": "100 ms"})
+    faults = "--fault", "instrument-dead:target=sdr", "--fault", "overheat:target=1"
+    heat, radio = polarig_json("check", path, "--sim", *faults, status=4)["problems"]
+    assert "75 C" in heat
+    assert "sdr" in radio.lower()
+
+
 def test_a_file_without_addresses_is_bad_input(tmp_path):
     assert "no address yet" in polarig_json("check", write_rig(tmp_path), status=2)["error"]

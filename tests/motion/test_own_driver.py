@@ -14,12 +14,14 @@ from polarig.model.errors import InputError, InterlockError
 from polarig.sim.clock import VirtualClock
 from support.rigs import small_rig
 
-MANUAL = Path(__file__).parents[2] / "docs" / "servos.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "adding-a-device.md"
 VENDOR_LIBRARY = """
 angles = {}
 
 class Controller:
-    def __init__(self, port): pass
+    def __init__(self, port):
+        if port == "unplugged":
+            raise OSError("no such device")
     def close(self): pass
     def angle(self, axis): return angles.get(axis, 0.0)
     def busy(self, axis): return False
@@ -30,7 +32,9 @@ class Controller:
 
 @pytest.fixture
 def installed(tmp_path, monkeypatch):
-    (example,) = re.findall(r"```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
+    (example,) = re.findall(
+        r"```python\n(# mylab.py.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL
+    )
     (tmp_path / "mylab.py").write_text(example)
     (tmp_path / "acme.py").write_text(VENDOR_LIBRARY)
     metadata = tmp_path / "mylab-1.0.dist-info"
@@ -55,6 +59,13 @@ def test_the_manuals_driver_moves_within_the_limits(installed):
     gimbals.stop()
     gimbals.close()
     assert sys.modules["acme"].angles == pytest.approx({1: 0.2, 2: -0.1, 3: 0.5}, abs=1e-3)
+
+
+def test_a_port_that_the_vendors_library_cannot_open_is_reported(installed):
+    spec = small_rig(
+        (1, 1), 1, changes={"buses.bus.protocol": "acme", "buses.bus.port": "unplugged"}
+    )
+    assert Gimbals(spec, Context(VirtualClock())).inspect() == ["bus bus: no such device"]
 
 
 @pytest.mark.parametrize(

@@ -7,16 +7,18 @@ from types import SimpleNamespace
 
 import pytest
 import yaml
+from pydantic import BaseModel
 
 from polarig.drivers.context import Context
 from polarig.drivers.rf import Feeds, Instruments
-from polarig.model.command_sets import problems, shipped_types
+from polarig.model.command_sets import problems, schema, shipped_types
 from polarig.model.errors import DeviceError, InputError
 from polarig.model.rig import RigSpec, load_rig, rig_from_document, rig_to_document
 from polarig.sim.clock import VirtualClock
 from support.rf import path_gain, random_codes, rf_bench, rf_document, rf_rig
 
-MANUAL = (Path(__file__).parents[2] / "docs/instruments.md").read_text("utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = (DOCS / "adding-a-device.md").read_text("utf-8")
 SHIFTER = {"unit": "deg", "set": "P{channel} {value}", "read": "P{channel}?"}
 
 
@@ -100,7 +102,15 @@ def test_batch_commands_can_be_turned_off_for_a_real_dialect():
 
 
 def test_the_manual_lists_every_shipped_type():
-    assert [kind for kind in shipped_types() if f"| `{kind}`" not in MANUAL] == []
+    page = (DOCS / "instruments.md").read_text("utf-8")
+    assert [kind for kind in shipped_types() if f"| `{kind}`" not in page] == []
+
+
+def test_the_manual_explains_every_key():
+    sections = [kind for kind in vars(schema).values() if isinstance(kind, type(BaseModel))]
+    keys = {key for kind in sections if kind is not BaseModel for key in kind.model_fields}
+    assert {"boot_time", "mask"} < keys
+    assert [key for key in sorted(keys) if not re.search(rf"[`{{ ]{key}[`:]", MANUAL)] == []
 
 
 def own(**definition):
@@ -137,6 +147,17 @@ def splitter(**keys):
         (own(shifter=SHIFTER | {"set": "{value.real}"}), "command_sets.own.shifter.set", "no mean"),
         (own(shifter=SHIFTER | {"set": "P"}), "command_sets.own.shifter.set", "needs {value}"),
         (own(shifter=SHIFTER | {"set": "{value:9999d}"}), "command_sets.own.shifter.set", "format"),
+        (own(line_end="CRFL"), "command_sets.own.line_end", "did you mean CRLF?"),
+        (
+            own(shifter={"unit": "deg", "set": "P {value}"}),
+            "command_sets.own.shifter.read",
+            "add this",
+        ),
+        (
+            own(extends="rs-znb", vna={"min_points": 0}),
+            "command_sets.own.vna.min_points",
+            "at least 1",
+        ),
         (own(errors="ERR?\n*RST"), "command_sets.own.errors", "one line"),
         (
             own(extends="rs-osp", shifter={"unit": "deg"}) | {"types": {"osp": "own"}},

@@ -45,7 +45,8 @@ def check(
             checkup = check_rig(stage.rig(trace=trace), progress)
         if stored:
             checkup = _with_calibration(checkup, spec, stored)
-        (_print_json if as_json else _print_text)(checkup, stage.spec)
+        simulated = sim or "SIMULATED" in " ".join(checkup.identities.values()).upper()
+        (_print_json if as_json else _print_text)(checkup, stage.spec, simulated)
     if checkup.problems:
         raise typer.Exit(DeviceError.exit_status)
 
@@ -67,11 +68,11 @@ def _with_calibration(checkup: "Checkup", spec: "RigSpec", stored: "Calibration"
     return checkup
 
 
-def _print_json(checkup: "Checkup", spec: "RigSpec") -> None:
+def _print_json(checkup: "Checkup", spec: "RigSpec", simulated: bool) -> None:
     print_json(
         {
             "status": DeviceError.status if checkup.problems else "ok",
-            "simulated": checkup.simulated,
+            "simulated": simulated,
             "devices": {
                 name: {"address": address, "identity": checkup.identities.get(name)}
                 for name, address in spec.addresses.items()
@@ -81,11 +82,11 @@ def _print_json(checkup: "Checkup", spec: "RigSpec") -> None:
     )
 
 
-def _print_text(checkup: "Checkup", spec: "RigSpec") -> None:
+def _print_text(checkup: "Checkup", spec: "RigSpec", simulated: bool) -> None:
     width = max(map(len, spec.addresses))
     for name in spec.addresses:
         print(f"{name:<{width}}  {checkup.identities.get(name, '(not identified)')}")
-    rig = "The simulated rig" if checkup.simulated else "The rig"
+    rig = "The simulated rig" if simulated else "The rig"
     if count := len(checkup.problems):
         print(f"\n{rig} has {count} problem{'s' * (count > 1)}:")
         print(*(f"- {problem}" for problem in checkup.problems), sep="\n")

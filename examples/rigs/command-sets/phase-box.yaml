@@ -1,4 +1,4 @@
-# A made-up dialect, to copy and change. docs/instruments.md describes the keys.
+# A made-up dialect, to copy and change. docs/adding-a-device.md describes the keys.
 format_version: 1
 description: A lab-built box of twelve phase shifters
 line_end: CRLF
