@@ -1,7 +1,7 @@
 """Calibration against the flaws that each simulated bench planted.
 
 python benchmarks/calibration.py vna        16 antennas, typical and harsh: gains, pointing, time
-python benchmarks/calibration.py power      4 antennas with a power sensor, and REV beside it
+python benchmarks/calibration.py power      2 antennas and a near user by power alone, and REV
 python benchmarks/calibration.py command    seconds that `polarig calibrate --sim` takes
 """
 
@@ -52,7 +52,7 @@ def score_vna(keep, impairments, seed):
 
 def score_power(seed):
     spec = power_rig()
-    with simulated(spec, seed=seed) as (rig, bench):
+    with simulated(spec, seed=seed, scene=planted.users_nearby(spec)) as (rig, bench):
         row = score_states(calibrate(rig, routines=["feeds"]), bench)
         by_rev, fitted, readings = planted.rev_errors(rig, bench)
     return row | {
@@ -65,7 +65,7 @@ def score_power(seed):
 
 
 def power_rig():
-    return rig_from_text(rig_text((2, 2), 2, sounder="power"))
+    return rig_from_text(rig_text((2, 1), 1, sounder="power"))
 
 
 def score_states(found, bench):

@@ -23,6 +23,7 @@ from polarig.model.rig.nominal import nominal_feeds
 _PER_READING = 0.0015
 _PER_BATCH = 0.01
 _PER_SERVO_CHECK = 0.0014
+_SDR_READING = 0.001
 _PLAIN_MOVE = np.radians(20)
 
 
@@ -50,6 +51,8 @@ class _Tally:
     def __init__(self, rig: Rig) -> None:
         spec = self._spec = rig.spec
         self._rig, self._coherent = rig, rig.sounder.coherent
+        # Only the baseband itself knows its quickest reading, and no device is asked here.
+        self._shortest = _SDR_READING if spec.sounder.kind == "sdr" else rig.sounder.shortest
         self._count, self._receivers = spec.array.count, len(spec.probes) or spec.users.count
         self._linear, self._quadratic = (
             len(distinct_settings(spec, quadratic=each)) for each in (False, True)
@@ -103,7 +106,7 @@ class _Tally:
 
     def _batches(self, count: int, readings: float) -> None:
         servos = len(self._spec.gimbals.servos)
-        each = readings * (self._rig.sounder.shortest + _PER_READING)
+        each = readings * (self._shortest + _PER_READING)
         self.readings += round(count * readings)
         self.seconds += count * (each + _PER_BATCH + _PER_SERVO_CHECK * servos)
 

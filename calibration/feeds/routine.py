@@ -95,13 +95,16 @@ class FeedsRoutine:
         station = self._station
         codes = sweep(network, station.coherent, self._effort)
         plans = plan_averaging(station, network, codes, links, stage)
-        usable = [index for index, plan in enumerate(plans) if not plan.hopeless]
+        usable = [i for i, link in enumerate(links) if not plans[i].hopeless(link.powers)]
         sweeps = read_sweeps(
             station, network, codes, [links[i] for i in usable], [plans[i] for i in usable], stage
         )
         results: list[tuple[PathResult, Complex] | None] = [None] * len(links)
         for done, (index, each) in enumerate(zip(usable, sweeps, strict=True), start=1):
-            results[index] = fit_states(network, each, station.coherent, station.checkpoint)
+            path, arms = fit_states(network, each, station.coherent, station.checkpoint)
+            # The survey's few readings can take noise for a faint link.
+            if not plans[index].hopeless(np.abs(arms[network.wired]) ** 2):
+                results[index] = path, arms
             station.progress(f"{stage}: fitting", done, len(usable))
         return results
 

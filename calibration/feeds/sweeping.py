@@ -20,18 +20,16 @@ _HOPELESS = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Averaging:
-    """A link's `noise` as from `Station.noise`, its `seconds` (n,) for each reading, and the
-    relative `error` that leaves in the weaker arm, without attenuation.
-    """
+    """A link's `noise` as from `Station.noise`, and its `seconds` (n,) for each reading."""
 
     noise: float
     seconds: Real
-    error: float
+    coherent: bool
 
-    @property
-    def hopeless(self) -> bool:
-        """Whether a sweep would tell less than the parts' data sheets do."""
-        return self.error > _HOPELESS
+    def hopeless(self, powers: Real) -> bool:
+        """Whether arms of these `powers` tell less than the parts' data sheets do."""
+        variance = _relative_variance(self.noise, powers, self.coherent)
+        return bool(variance / self.seconds.min() > _HOPELESS**2)
 
 
 def plan_averaging(
@@ -43,15 +41,14 @@ def plan_averaging(
     wanted = 0.003 if station.coherent else 0.015
     plans = []
     for link in links:
-        weak, strong = link.powers
         noise = float(noises[link.receiver])
-        variance = noise / (weak if station.coherent else 4 * weak * strong)
+        variance = _relative_variance(noise, link.powers, station.coherent)
         budget = AVERAGING_PER_USER if link.setting else AVERAGING_PER_ANTENNA
         base = min(variance / wanted**2, budget / longer.sum())
         seconds = np.maximum(base * longer, station.shortest)
         if not station.coherent:  # a sensor takes whole apertures, which are long
             seconds = np.round(seconds / station.shortest) * station.shortest
-        plans.append(Averaging(noise, seconds, float(np.sqrt(variance / seconds.min()))))
+        plans.append(Averaging(noise, seconds, station.coherent))
     return plans
 
 
@@ -81,6 +78,12 @@ def read_sweeps(
         Sweep(codes, values[i], plan.noise / lengths[i], sittings, on_aside, times[i])
         for i, plan in enumerate(plans)
     ]
+
+
+def _relative_variance(noise: float, powers: Real, coherent: bool) -> float:
+    """Of the weaker arm's gain, without attenuation, in a reading of one second."""
+    weak, strong = max(float(powers.min()), 1e-60), max(float(powers.max()), 1e-60)
+    return noise / (weak if coherent else 4 * weak * strong)
 
 
 def _step(station: Station, links: Sequence[Link], swept: Integer, seconds: Real) -> Step:

@@ -11,7 +11,10 @@ from polarig.calibration.feeds.states import fit_states
 from polarig.calibration.settings import reference_states
 from polarig.calibration.station import Station
 from polarig.model.geometry import direction, spiral
+from polarig.model.layout import free_space
+from polarig.model.rig import rig_from_document
 from polarig.model.rig.nominal import nominal_feeds
+from support.rigs import rig_document
 
 
 class StateErrors(NamedTuple):
@@ -25,6 +28,24 @@ class StateErrors(NamedTuple):
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def lean_document(antennas=1, *, changes=None, **options):
+    """A row of antennas and one user, with so few states that it calibrates quickly."""
+    options = {"bits": 3, "user_bits": 0} | options
+    if options.get("splitter", "attenuators") == "attenuators":
+        changes = {"feeds.splitter.step": "2 dB"} | (changes or {})
+    return rig_document((antennas, 1), 1, changes=changes, **options)
+
+
+def lean_rig(antennas=1, **options):
+    return rig_from_document(lean_document(antennas, **options))
+
+
+def users_nearby(spec):
+    """A free-space scene with the users 1.5 m away, where a power sensor can hear them."""
+    positions = 1.5 * spiral(spec.users.count, np.radians(25))
+    return free_space(spec.frequency, spec.antenna_positions, positions).scene()
 
 
 def relative_truth(nominal, true):
