@@ -4,6 +4,7 @@ Whatever is not chosen stays as it is, and whatever the rig cannot do is refused
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -174,7 +175,15 @@ def polarizations_of(feeds: FeedModel, codes: Codes) -> tuple[Complex, Complex]:
 
 def make_safe(rig: Rig) -> None:
     """Stop a rig that is not connected, as far as its devices answer. Raises what did not."""
-    with rig.reserved():
+    with ExitStack() as held:
+        try:
+            held.enter_context(rig.reserved())
+        except DeviceError as error:
+            error.add_note(
+                "nothing was stopped: press Ctrl-C in the program that has the rig, "
+                "or for a service run `polarig stop --connect ADDRESS`"
+            )
+            raise
         try:
             rig.stop()
         except DeviceError as error:

@@ -75,8 +75,12 @@ def test_stop_reaches_what_it_can_and_names_the_rest(tmp_path):
     assert "antenna 1" not in result.stderr
 
 
-def test_stop_goes_through_a_service_that_has_the_rig():
+def test_stop_goes_through_a_service_that_has_the_rig(tmp_path):
     with serving() as served, served.client() as client:
+        save_rig(tmp_path / "rig.yaml", served.controller.rig.spec)
+        direct = polarig("stop", tmp_path / "rig.yaml")
+        assert direct.exit_code == 4
+        assert "--connect" in direct.stderr
         assert answer("stop", "--connect", served.address) == {"status": "ok"}
         assert client.status().activity == "stopped"
 

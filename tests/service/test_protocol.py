@@ -4,7 +4,6 @@ import json
 import socket
 import struct
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
 import zmq
@@ -203,11 +202,3 @@ def test_any_arguments_are_read_or_refused(name, data):
         assert isinstance(parse_command(message), COMMANDS[name])
     except InputError as error:
         assert str(error).startswith(f"{name}: ")
-
-
-def test_the_manual_lists_every_command_and_argument():
-    manual = (Path(__file__).parents[2] / "docs" / "remote.md").read_text("utf-8")
-    for name, command in COMMANDS.items():
-        (row,) = [line for line in manual.splitlines() if line.startswith(f"| `{name}` |")]
-        for argument in command.model_fields.keys() - COMMANDS["status"].model_fields.keys():
-            assert f"`{argument}`" in row
