@@ -2,6 +2,7 @@
 
 python benchmarks/calibration.py vna        16 antennas, typical and harsh: gains, pointing, time
 python benchmarks/calibration.py power      2 antennas and a near user by power alone, and REV
+python benchmarks/calibration.py echo       one gimbal, with a reflector near the probes
 python benchmarks/calibration.py command    seconds that `polarig calibrate --sim` takes
 """
 
@@ -45,6 +46,7 @@ def score_vna(keep, impairments, seed):
         "pointing": pointing,
         "within bound": geometry <= [gimbal.boresight_bound_deg for gimbal in gimbals],
         "directions": directions,
+        "told": tells_of_reflections(found),
         "minutes": found.rig_seconds / 60,
         **{f"sigmas {name}": each for name, each in planted.geometry_scores(found, bench).items()},
     }
@@ -62,6 +64,22 @@ def score_power(seed):
         "refitted dB": fitted[1],
         "REV readings": readings,
     }
+
+
+def score_echo(seed):
+    with simulated(planted.lean_rig(), seed=seed, faults=("probe-reflection",)) as (rig, bench):
+        found = calibrate(rig, routines=["gimbals"])
+    (gimbal,) = found.results.gimbals.antennas
+    return {
+        "told": tells_of_reflections(found),
+        "bad": bool(found.problems()),
+        "error": planted.rim_errors(found, bench),
+        "bound": gimbal.boresight_bound_deg,
+    }
+
+
+def tells_of_reflections(found):
+    return any("reflections" in text for text in found.warnings + found.problems())
 
 
 def power_rig():
@@ -125,6 +143,7 @@ def vna(options):
             f"worst {pointing.max():.2f} ({'target 0.3' if typical else 'no target'})"
         )
         print(f"= pointing within its stated bound: {column['within bound'].mean():.2%}")
+        print(f"= false warnings of reflections: {column['told'].sum()}")
         print(f"= servo directions right: {column['directions'].mean():.2%}")
         print(
             f"= rig time: median {np.median(minutes):.1f} min, most {minutes.max():.1f} (target 20;"
@@ -139,6 +158,14 @@ def power(options):
     print(f"= readings an antenna: {len(sweep(network, False, usual_effort(False)))}")
     print_gains(f"REV, {column['REV readings'].max()} readings", column, "REV", "baseline")
     print_gains("least squares on REV's readings", column, "refitted", "target: under REV")
+    print()
+
+
+def echo(options):
+    column = over_seeds("A reflector near the probes, typical", score_echo, options)
+    print(f"= reflections named: {column['told'].sum()}, fits called bad: {column['bad'].sum()}")
+    print(f"= pointing error: {rms(column['error']):.2f} deg rms")
+    print(f"= within its stated bound: {np.mean(column['error'] <= column['bound']):.0%}\n")
 
 
 def command(_):
@@ -157,7 +184,7 @@ def command(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (vna, power, command)}
+    parts = {part.__name__: part for part in (vna, power, echo, command)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
