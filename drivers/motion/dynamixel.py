@@ -75,7 +75,7 @@ class DynamixelBus(RegisterBus):
 
     def identify(self, ids: Sequence[int]) -> dict[int, Identity]:
         answers = self.registers.read(ids, 0, _SETTINGS.size)
-        return {servo: self._identity(status.data) for servo, status in answers.items()}
+        return {servo: self._identity(servo, status.data) for servo, status in answers.items()}
 
     def read(self, ids: Sequence[int]) -> dict[int, ServoState]:
         asked = self.context.clock.now()
@@ -163,8 +163,9 @@ class DynamixelBus(RegisterBus):
             for servo in alerted
         }
 
-    def _identity(self, settings: bytes) -> Identity:
+    def _identity(self, servo: int, settings: bytes) -> Identity:
         number, firmware, drive, mode, offset, highest, lowest = _SETTINGS.unpack(settings)
+        self._takes_goals[servo] = number in _MODELS and mode == _POSITION_MODE
         if number not in _MODELS:
             known = ", ".join(name for name, _ in _MODELS.values())
             return Identity(*self.describe(settings), (f"model {number} is not one of {known}",))

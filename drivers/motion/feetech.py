@@ -60,6 +60,7 @@ class FeetechBus(RegisterBus):
         for servo, status in self.registers.read(ids, 0, _SETTINGS.size).items():
             _, _, number, lowest, highest, phase, mode = _SETTINGS.unpack(status.data)
             self._speed_steps[servo] = TICK if phase & _FINE_SPEED else _COARSE_STEPS.speed
+            self._takes_goals[servo] = number == _MODEL and not mode
             wrong = {
                 f"model {number} is not an STS3215 ({_MODEL})": number != _MODEL,
                 f"its mode (33) is {mode}: set it to 0 with Feetech's FD program": mode,

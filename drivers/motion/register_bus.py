@@ -10,6 +10,7 @@ from polarig.drivers.motion.bus import Goal, ServoBus
 from polarig.drivers.motion.packets import Codec, Status
 from polarig.drivers.motion.port import Port
 from polarig.drivers.motion.registers import Registers
+from polarig.model.errors import DeviceError
 from polarig.model.rig.gimbals import MIDDLE_TICK, TICK, BusSpec, GimbalsSpec
 
 _ATTEMPTS = 4
@@ -45,6 +46,8 @@ class RegisterBus(ServoBus):
     def __init__(self, name: str, spec: BusSpec, gimbals: GimbalsSpec, context: Context) -> None:
         super().__init__(name, spec, gimbals, context)
         self.registers = Registers(Port(name, spec, context), self.codec, self.lock)
+        self._takes_goals: dict[int, bool] = {}
+        """Filled by `identify`: whether a servo is of a known model, and in position mode."""
 
     @classmethod
     @abstractmethod
@@ -60,6 +63,18 @@ class RegisterBus(ServoBus):
             self.registers.port.close()
 
     def hold(self, ids: Sequence[int]) -> dict[int, float]:
+        # In another mode, the goal that holds a servo would set it spinning.
+        if unknown := [servo for servo in ids if servo not in self._takes_goals]:
+            self.identify(unknown)
+        held = self._hold([servo for servo in ids if self._takes_goals.get(servo)])
+        if unfit := [str(servo) for servo in ids if self._takes_goals.get(servo) is False]:
+            raise DeviceError(
+                f"bus {self.name}: ID {', '.join(unfit)} is of an unknown model or not in position "
+                "mode, and was left alone: cut its power if it turns, and run `polarig check`"
+            )
+        return held
+
+    def _hold(self, ids: Sequence[int]) -> dict[int, float]:
         held: dict[int, float] = {}
         pending = list(ids)
         for _ in range(_ATTEMPTS):

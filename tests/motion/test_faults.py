@@ -168,6 +168,15 @@ def test_a_move_that_another_process_left_running_is_halted(servo_bench, action)
     assert servo_bench.is_at(servo_bench.pose(0, 0, 9), np.radians(2))
 
 
+@pytest.mark.parametrize(("protocol", "mode_register"), [("dynamixel", 11), ("feetech", 33)])
+def test_stop_gives_no_goal_to_a_servo_in_wheel_mode(make_bench, protocol, mode_register):
+    bench = make_bench(servos=protocol)
+    bench.servo(2).table[mode_register] = 1
+    with pytest.raises(DeviceError, match=r"ID 2 is .* not in position mode, and was left alone"):
+        bench.gimbals(connect=False).stop()
+    assert [number for number in range(1, 7) if not bench.servo(number).written] == [2]
+
+
 def test_checkpoints_feed_the_watchdog(bench):
     gimbals = bench.gimbals()
     gimbals.engage()
