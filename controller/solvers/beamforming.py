@@ -37,6 +37,22 @@ def least_power(gains: Complex, targets: Real, noise: Real) -> Precoder:
     power is enough.
     """
     gains, targets, noise = _checked(gains, targets, noise)
+    beamformers, duals = precode(gains, targets, noise)
+    # The envelope theorem: only the constraints' own dependence on h counts.
+    users, received = np.flatnonzero(targets), gains @ beamformers
+    received[users, users] /= -targets[users]
+    gradient = duals[:, None] * received @ beamformers.conj().T
+    return Precoder(beamformers, float(np.vdot(beamformers, beamformers).real), duals, gradient)
+
+
+def precode(
+    gains: Complex, targets: Real, noise: Real, guess: Real | None = None
+) -> tuple[Complex, Real]:
+    """W and the duals of `least_power`, for input that is known to be sound.
+
+    A `guess` at the served users' uplink log SNRs is the quick way. The beams then have 4 digits
+    right, too few for a gradient, and the power has 8.
+    """
     users = np.flatnonzero(targets)
     beamformers, duals = np.zeros(gains.shape[::-1], complex), np.zeros(len(gains))
     if users.size:
@@ -45,17 +61,13 @@ def least_power(gains: Complex, targets: Real, noise: Real) -> Precoder:
         if (unseen := strength < _FAINTEST).any():
             raise UnreachableError(why_unseen(users[unseen]))
         rows = channels / strength[:, None]
-        beams, log_snr = _beams(rows, targets[users])
+        beams, log_snr = _beams(rows, targets[users], guess)
         powers = None if beams is None else _powers(rows @ beams, targets[users], strength**-2)
         if beams is None or powers is None:
             raise UnreachableError(why_inseparable(rows, targets[users], log_snr, users))
         beamformers[:, users] = beams * np.sqrt(powers)
         duals[users] = np.exp(log_snr) / strength**2 / noise[users]
-    # The envelope theorem: only the constraints' own dependence on h counts.
-    received = gains @ beamformers
-    received[users, users] /= -targets[users]
-    gradient = duals[:, None] * received @ beamformers.conj().T
-    return Precoder(beamformers, float(np.vdot(beamformers, beamformers).real), duals, gradient)
+    return beamformers, duals
 
 
 def _checked(gains: Complex, targets: Real, noise: Real) -> tuple[Complex, Real, Real]:
@@ -71,11 +83,11 @@ def _checked(gains: Complex, targets: Real, noise: Real) -> tuple[Complex, Real,
     return gains, targets, noise
 
 
-def _beams(rows: Complex, targets: Real) -> tuple[Complex | None, Real]:
+def _beams(rows: Complex, targets: Real, guess: Real | None) -> tuple[Complex | None, Real]:
     """The uplink's unit MMSE beams (M,K), or None if it diverges, and its log SNRs (K,)."""
     correlation = (rows @ rows.conj().T)[None]
     alone = np.log(targets)
-    log_snr = alone[None]
+    log_snr = (alone if guess is None else guess)[None]
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(20):
             uplink = balance_uplink(correlation, targets, log_snr, tolerance=1e-4, steps=5)
@@ -83,7 +95,8 @@ def _beams(rows: Complex, targets: Real) -> tuple[Complex | None, Real]:
                 return None, np.nan_to_num(uplink.log_snr[0])
             log_snr = uplink.log_snr
             if uplink.settled[0]:
-                uplink = balance_uplink(correlation, targets, log_snr, tolerance=0, steps=1)
+                if guess is None:
+                    uplink = balance_uplink(correlation, targets, log_snr, tolerance=0, steps=1)
                 beams = (rows.conj().T * uplink.root_snr) @ uplink.errors[0]
                 return beams / np.linalg.norm(beams, axis=0), uplink.log_snr[0]
     return None, log_snr[0]
@@ -94,9 +107,10 @@ def _powers(received: Complex, targets: Real, noise: Real) -> Real | None:
     coupling = -(np.abs(received) ** 2)
     np.fill_diagonal(coupling, -coupling.diagonal() / targets)
     with suppress(np.linalg.LinAlgError):
-        powers = np.linalg.solve(coupling, noise)
+        inverse = np.linalg.inv(coupling)
+        powers: Real = inverse @ noise
         # Users' powers can lie 100 dB apart: one refinement restores the digits of the small ones.
-        powers += np.linalg.solve(coupling, noise - coupling @ powers)
+        powers += inverse @ (noise - coupling @ powers)
         if (np.isfinite(powers) & (powers > 0)).all():
             return powers
     return None

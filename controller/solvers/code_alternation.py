@@ -21,6 +21,8 @@ from polarig.model.geometry import about_axis
 # Codes are fine enough when rounding to them costs less than this.
 _NEGLIGIBLE = from_db(0.04)
 _PROGRESS = from_db(0.02)
+# In dB. Codes are compared at their best rotations, so each descent runs to its end.
+_WARM_TOLERANCE = 0.004
 _STARTS = {"quick": 1, "normal": 4, "thorough": 12}
 _MOST_ROUNDS = 6
 _ROLLS = np.radians([0, -15, 15, -30, 30, -45, 45, -60, 60, -75, 75, 90])
@@ -156,6 +158,7 @@ class Alternation:
                     seed=seed,
                     time_budget=max(self._deadline - time.perf_counter(), 0),
                     checkpoint=self._checkpoint,
+                    warm_tolerance=_WARM_TOLERANCE,
                 ).configuration
         return nearest_allowed(problem, setting)
 

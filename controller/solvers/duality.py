@@ -23,15 +23,15 @@ _FLOOR = 1e-30
 class Uplink:
     """`log_snr` (B,K) after the last step, and `settled` (B,) where that step was small.
 
-    `errors` (B,K,K) is T, and `jacobian` (B,K,K) is the symmetric -d T[k,k] / d log y[j]. Both
-    were taken before the last step, at `root_snr` (B,K).
+    `errors` (B,K,K) is T, and `response` (B,K,K) inverts the symmetric -d T[k,k] / d log y[j].
+    Both were taken before the last step, at `root_snr` (B,K).
     """
 
     log_snr: Real
     settled: Mask
     root_snr: Real
     errors: Complex
-    jacobian: Real
+    response: Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +99,11 @@ def _newton_step(correlation: Complex, targets: Real, log_snr: Real, tolerance: 
     slope = error * captured
     diagonals(jacobian)[:] = slope * (1 + 1e-13) + _TINY
     shortfall = slope * np.log(targets * error / captured)
-    step = np.linalg.solve(jacobian, shortfall[..., None])[..., 0]
+    response = np.linalg.inv(jacobian)
+    step = np.vecdot(response, shortfall[:, None])
     length = np.abs(step).max(axis=1)
     step *= (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
-    return Uplink(log_snr + step, length < tolerance, root, errors, jacobian)
+    return Uplink(log_snr + step, length < tolerance, root, errors, response)
 
 
 def diagonals(matrices: NDArray[Any]) -> NDArray[Any]:

@@ -5,18 +5,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 from typing import get_args
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from polarig.controller.solvers.beamforming import least_power
+from polarig.controller.solvers.beamforming import precode
 from polarig.controller.solvers.direct.search import Effort, Search
 from polarig.controller.solvers.direct.space import Space
 from polarig.controller.solvers.problem import Problem, Solution, StopReason
 from polarig.controller.solvers.reasons import why_crowded, why_unseen
 from polarig.controller.solvers.validation import validate_setting, validated
 from polarig.controller.solvers.verification import verified_rates
+from polarig.model.arrays import Real
 from polarig.model.configuration import Configuration
 from polarig.model.errors import InputError, UnreachableError
 
@@ -33,20 +35,25 @@ def solve(
     time_budget: float | None = None,
     checkpoint: Callable[[], None] | None = None,
     exact_beamformer: bool = False,
+    warm_tolerance: float = 0.1,
 ) -> Solution:
     """The R, V, U and W that meet `problem`'s rates with the least power that `method` finds.
 
     "direct" is the default optimizer and "ao" the paper's Algorithm 1, whose semidefinite program
     `exact_beamformer` replaces. `start` is a warm start: the answer is never worse than it, and
-    the `effort` "quick" only descends from there. After `time_budget` seconds the best answer so
-    far is returned; without one, the same `seed` gives the same answer. `checkpoint` is called
-    every few milliseconds, and may raise to cancel.
+    the `effort` "quick" only descends from there, until a step gains less than `warm_tolerance`
+    dB. After `time_budget` seconds the best answer so far is returned; without one, the same
+    `seed` gives the same answer. `checkpoint` is called every few milliseconds, and may raise to
+    cancel.
 
     Raises `InputError`, or `UnreachableError` with the reason why the rates cannot be met.
     """
+    if method == "ao" and not exact_beamformer:
+        # Loading CVXPY is not solver time.
+        import_module("polarig.controller.solvers.ao.sdp")
     blas, began = _blas(), time.perf_counter()
     problem = validated(problem)
-    _validate_options(method, effort, seed, time_budget)
+    _validate_options(method, effort, seed, time_budget, warm_tolerance)
     if start:
         validate_setting(problem, start, "the start", tolerance=1e-3)
     _refuse_hopeless(problem)
@@ -56,7 +63,8 @@ def solve(
             answer, history, reason = found.configuration, list(found.history), found.stop_reason
         elif problem.rates.any() and (space := Space(problem)).size:
             search = Search(problem, space, began, time_budget, checkpoint)
-            answer = _least(problem, search.run(start, effort, seed))
+            settings = search.run(start, effort, seed, warm_tolerance)
+            answer = _least(problem, settings, search.log_snr)
             history, reason = search.history, search.stop_reason
         else:
             answer = beamformed(problem, nearest_allowed(problem, start or problem.resting))
@@ -69,16 +77,17 @@ def solve(
     return Solution(answer, rates, seconds, tuple(history), reason)
 
 
-def beamformed(problem: Problem, setting: Configuration) -> Configuration:
-    """`setting` with the W that meets `problem`'s rates with the least power."""
+def beamformed(
+    problem: Problem, setting: Configuration, guess: Real | None = None
+) -> Configuration:
+    """`setting` with the W that meets `problem`'s rates with the least power; see `precode`."""
     gains = setting.gains(problem.scene, problem.directivity)
-    precoder = least_power(gains, problem.targets, problem.noise)
-    return replace(setting, beamformers=precoder.beamformers)
+    return replace(setting, beamformers=precode(gains, problem.targets, problem.noise, guess)[0])
 
 
-def _least(problem: Problem, settings: list[Configuration]) -> Configuration:
+def _least(problem: Problem, settings: list[Configuration], guess: Real) -> Configuration:
     """The best of `settings` with its W. The first one says why, if the rates are out of reach."""
-    answers = [beamformed(problem, settings[0])]
+    answers = [beamformed(problem, settings[0], guess)]
     for setting in settings[1:]:
         with suppress(UnreachableError):
             answers.append(beamformed(problem, setting))
@@ -91,7 +100,9 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _validate_options(method: str, effort: str, seed: int, time_budget: float | None) -> None:
+def _validate_options(
+    method: str, effort: str, seed: int, time_budget: float | None, warm_tolerance: float
+) -> None:
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}: choose {' or '.join(METHODS)}")
     if effort not in get_args(Effort):
@@ -100,6 +111,8 @@ def _validate_options(method: str, effort: str, seed: int, time_budget: float | 
         raise InputError(f"the seed must be 0 or more, not {seed}")
     if time_budget is not None and not time_budget >= 0:
         raise InputError(f"the time budget must be 0 s or more, not {time_budget:g} s")
+    if not warm_tolerance > 0:
+        raise InputError(f"the warm tolerance must be above 0 dB, not {warm_tolerance:g}")
 
 
 def _refuse_hopeless(problem: Problem) -> None:

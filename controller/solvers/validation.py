@@ -5,7 +5,7 @@ from typing import get_args, get_type_hints
 
 import numpy as np
 
-from polarig.controller.solvers.problem import Freedom, Problem, fixed_array
+from polarig.controller.solvers.problem import Freedom, Problem
 from polarig.controller.solvers.reasons import named
 from polarig.model.arrays import Real
 from polarig.model.configuration import Configuration
@@ -18,7 +18,7 @@ _FREEDOMS = {name: get_args(hint) for name, hint in get_type_hints(Freedom).item
 
 
 def validated(problem: Problem) -> Problem:
-    """`problem` with one rate and one noise for each user, or an `InputError`."""
+    """`problem` with its base, and one rate and one noise for each user, or an `InputError`."""
     scene = problem.scene
     if not scene.transfer.size:
         raise InputError("the scene needs at least one antenna, one user and one path")
@@ -51,16 +51,19 @@ def validated(problem: Problem) -> Problem:
         validate_setting(problem, problem.base, "the base", tolerance=1e-6)
         if np.abs(np.linalg.norm(problem.base.tx_polarization, axis=1) - 1).max() > 1e-6:
             raise InputError("the base's transmit polarizations must have unit norm")
-    return replace(problem, rates=rates, noise=noise)
+    return replace(problem, rates=rates, noise=noise, base=problem.resting)
 
 
 def validate_setting(problem: Problem, setting: Configuration, what: str, tolerance: float) -> None:
     """Refuse an R, V or U that does not fit `problem` or SO(3), calling it `what`."""
     antennas, users = problem.scene.antennas, problem.scene.users
-    model = fixed_array(antennas, users)
-    for name in ("rotations", "tx_polarization", "rx_polarization"):
+    for name, shape in (
+        ("rotations", (antennas, 3, 3)),
+        ("tx_polarization", (antennas, 2)),
+        ("rx_polarization", (users, 2)),
+    ):
         values = getattr(setting, name)
-        if np.shape(values) != getattr(model, name).shape:
+        if np.shape(values) != shape:
             raise InputError(
                 f"{what} does not fit {antennas} antennas and {users} users: "
                 f"its {name} has the shape {np.shape(values)}"

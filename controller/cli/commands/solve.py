@@ -2,13 +2,13 @@
 
 import os
 import tempfile
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from polarig.controller.cli.options import (
+    Effort,
     Json,
     Method,
     MethodOption,
@@ -23,12 +23,6 @@ from polarig.model.units import Dimension, parse_quantity
 
 if TYPE_CHECKING:
     from polarig.controller.solvers import Problem, Solution
-
-
-class Effort(StrEnum):
-    QUICK = "quick"
-    NORMAL = "normal"
-    THOROUGH = "thorough"
 
 
 def _search(help_text: str, *names: str, **settings: Any) -> Any:

@@ -39,14 +39,15 @@ class _State:
 
 
 class Descent:
-    """Descends from `points` (B,size). The first step of a start only evaluates it.
+    """Evaluates `points` (B,size), and descends from them.
 
     `tolerance` is the objective's. Its error shrinks with the steps, so it can be loose.
     """
 
     def __init__(self, objective: Objective, points: Real, tolerance: float) -> None:
         self._objective, self._tolerance = objective, tolerance
-        self._state = _at_rest(points, objective.lone_log_snr)
+        self._state = state = _at_rest(points, objective.lone_log_snr)
+        vars(state).update(vars(objective(points, state.log_snr, tolerance)))
         self._slot = 0
 
     @property
@@ -63,11 +64,16 @@ class Descent:
         return self._state.feasible
 
     @property
+    def log_snr(self) -> Real:
+        return self._state.log_snr
+
+    @property
     def pace(self) -> Real:
         """How much (B,) each cost has lately fallen in a step."""
         return self._state.pace
 
     def step(self) -> None:
+        """Move each start once, or only evaluate it if it is new."""
         state, direction = self._state, self._direction()
         longest = np.maximum(np.abs(direction).max(axis=1), _LONGEST_MOVE)
         move = direction * (state.trust * _LONGEST_MOVE / longest)[:, None]

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polarig.model.arrays import Complex, Real
-from polarig.model.scene import Scene
+from polarig.model.arrays import Complex, Mask, Real
 
 # With fewer shared paths than this, treating them apart costs more than it saves.
 _WORTH_SHARING = 16
@@ -24,25 +23,33 @@ class _Paths:
 
 
 class Links:
-    """Gains in `scene`, with each user's scaled by its entry of `scale` (K,)."""
+    """Gains along a scene's `departure` and `transfer`, with each user's times its `scale` (K,)."""
 
-    def __init__(self, scene: Scene, directivity: float, scale: Real) -> None:
+    def __init__(self, departure: Real, transfer: Complex, directivity: float, scale: Real) -> None:
+        users, antennas, paths = departure.shape[:3]
         self._directivity = directivity
-        self._shape = scene.antennas, scene.users, 2, 2, 3, -1
+        self._shape = antennas, users, 2, 2, 3, -1
         peak = np.sqrt(2 * (2 * directivity + 1))
-        transfer = scene.transfer * (peak * scale)[:, None, None, None, None]
-        parts = np.stack([transfer.real, transfer.imag]).transpose(2, 1, 0, 4, 5, 3)
-        departure = scene.departure.swapaxes(0, 1)
-        shared = (departure == departure[:, :1]).all(axis=(0, 1, 3))
-        shared &= shared.sum() >= _WORTH_SHARING
-        self._paths = [
-            _Paths(
-                departure[:, :groups, chosen].reshape(scene.antennas, -1, 3).copy(),
-                parts[..., chosen].reshape(scene.antennas, groups, -1, chosen.sum()).copy(),
+        transfer = transfer * (peak * scale)[:, None, None, None, None]
+        parts = np.array([transfer.real, transfer.imag]).transpose(2, 1, 0, 4, 5, 3)
+        departure = departure.swapaxes(0, 1)
+
+        def grouped(groups: int, chosen: Mask | slice) -> _Paths:
+            directions = departure[:, :groups, chosen]
+            return _Paths(
+                directions.reshape(antennas, -1, 3).copy(),
+                parts[..., chosen].copy().reshape(antennas, groups, -1, directions.shape[2]),
             )
-            for groups, chosen in ((1, shared), (scene.users, ~shared))
-            if chosen.any()
-        ]
+
+        shared = np.zeros(paths, bool)
+        if paths >= _WORTH_SHARING:
+            shared = np.all(departure == departure[:, :1], axis=(0, 1, 3))
+        if np.count_nonzero(shared) < _WORTH_SHARING:
+            self._paths = [grouped(users, slice(None))]
+        else:
+            self._paths = [grouped(1, shared)]
+            if not shared.all():
+                self._paths.append(grouped(users, ~shared))
 
     def gains(
         self, rotations: Real, tx: Complex, rx: Complex

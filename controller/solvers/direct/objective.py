@@ -1,9 +1,10 @@
 """The logarithm of the least power, as a smooth function of everything that is free."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from polarig.controller.solvers.direct.charts import Values
 from polarig.controller.solvers.direct.links import Links
 from polarig.controller.solvers.direct.space import Space
 from polarig.controller.solvers.duality import Estimate, estimate_power
@@ -34,24 +35,22 @@ class Objective:
         self._served = slice(None) if problem.rates.all() else np.flatnonzero(problem.rates)
         self._targets = problem.targets[self._served]
         self.lone_log_snr = np.log(self._targets)
-        scene = problem.scene
-        scene = replace(
-            scene, departure=scene.departure[self._served], transfer=scene.transfer[self._served]
-        )
+        departure = problem.scene.departure[self._served]
+        transfer = problem.scene.transfer[self._served]
         # Gains near one, whatever the path loss, which goes into the noise instead.
-        strongest = np.abs(scene.transfer).max(axis=(1, 2, 3, 4))
+        strongest = np.abs(transfer).max(axis=(1, 2, 3, 4))
         self._noise = problem.noise[self._served] / strongest**2
-        self._links = Links(scene, problem.directivity, 1 / strongest)
+        self._links = Links(departure, transfer, problem.directivity, 1 / strongest)
 
     def __call__(self, points: Real, log_snr: Real, tolerance: float) -> Evaluation:
         """Evaluate `points` (B,size). `log_snr` and `tolerance` are those of `estimate_power`."""
         rotations, tx, rx, to_points = self._space.place(points)
         gains, to_settings = self._links.gains(rotations, tx, rx[self._served])
         power = estimate_power(gains.T.copy(), self._targets, self._noise, log_snr, tolerance)
-        in_gains, antenna_shares, served_shares = _sensitivities(power)
-        in_rotations, in_tx, in_served = to_settings(in_gains.T.copy())
-        in_rx, user_shares = np.zeros(rx.shape, complex), np.zeros((len(points), len(rx)))
-        in_rx[self._served], user_shares[:, self._served] = in_served, served_shares
+        in_gains, antenna_shares, user_shares = _sensitivities(power)
+        in_rotations, in_tx, in_rx = to_settings(in_gains.T.copy())
+        if len(in_rx) < len(rx):
+            in_rx, user_shares = self._for_all_users(in_rx), self._for_all_users(user_shares.T).T
         return Evaluation(
             cost=power.cost,
             # The power that the real antennas do not radiate is the imaginary ones'.
@@ -60,6 +59,12 @@ class Objective:
             metric=self._space.metric(antenna_shares, user_shares),
             log_snr=power.uplink.log_snr,
         )
+
+    def _for_all_users(self, values: Values) -> Values:
+        """The served users' rows of `values`, with zeros for the rest."""
+        padded = np.zeros((self._space.users, *values.shape[1:]), values.dtype)
+        padded[self._served] = values
+        return padded
 
 
 def _sensitivities(power: Estimate) -> tuple[Complex, Real, Real]:
@@ -70,6 +75,6 @@ def _sensitivities(power: Estimate) -> tuple[Complex, Real, Real]:
     uplink = power.uplink
     user_shares = power.watts / power.watts.sum(axis=1, keepdims=True)
     beams = uplink.errors @ (power.rows * uplink.root_snr[..., None])
-    powered = np.linalg.solve(uplink.jacobian, user_shares[..., None]) * beams
+    powered = (uplink.response @ user_shares[..., None]) * beams
     gradient = (uplink.errors @ powered) * (-2 * uplink.root_snr * power.shrink)[..., None]
     return gradient, np.vecdot(beams, powered, axis=1).real, user_shares

@@ -1,7 +1,7 @@
 """The search: a population of descents, whose laggards are restarted from the leader.
 
 The local minima differ mostly in which user each antenna serves. So a restart keeps the leader's
-setting and redraws a few antennas, or takes some from a runner-up.
+setting and swaps or redraws single antennas, or takes some from a runner-up.
 """
 
 import time
@@ -24,27 +24,29 @@ Effort = Literal["quick", "normal", "thorough"]
 
 @dataclass(frozen=True)
 class _Plan:
-    """Evolve `populations` times, until `patience` generations of `steps` bring nothing.
+    """Evolve `populations` of `size` starts, until `patience` generations of `steps` bring nothing.
 
     The last descent ends when a step gains less than `tolerance`, in log watts.
     """
 
     populations: int
+    size: int
     steps: int
     patience: int
     tolerance: float
 
 
 _PLANS = {
-    "quick": _Plan(populations=1, steps=5, patience=0, tolerance=1e-3),
-    "normal": _Plan(populations=1, steps=4, patience=3, tolerance=1e-4),
-    "thorough": _Plan(populations=8, steps=7, patience=6, tolerance=1e-6),
+    "quick": _Plan(populations=1, size=16, steps=5, patience=0, tolerance=1e-3),
+    "normal": _Plan(populations=1, size=32, steps=5, patience=3, tolerance=1e-4),
+    "thorough": _Plan(populations=4, size=32, steps=7, patience=6, tolerance=1e-6),
 }
-_POPULATION, _SURVIVORS, _SCOUTS = 16, 4, 4
+_SURVIVORS, _SCOUTS = 6, 4
 _MOST_GENERATIONS, _MOST_STEPS = 40, 300
 # 0.02 dB
 _PROGRESS = 0.005
 _WARM_INSET = 0.01
+# The tolerance of the uplink while searching. A cost is then right to within its square.
 _LOOSE = 0.15
 
 
@@ -55,7 +57,7 @@ class _OutOfTimeError(Exception):
 class Search:
     """One solve by the direct method. Times count from `began`, on `time.perf_counter`.
 
-    `history` pairs seconds with the least watts so far.
+    `history` pairs seconds with the least watts so far, and `log_snr` is the uplink's at the best.
     """
 
     def __init__(
@@ -72,30 +74,38 @@ class Search:
         self._budget = np.inf if time_budget is None else time_budget
         self._cost, self._point, self._feasible = np.inf, np.zeros(space.size), False
         self._opening_cost = np.inf
+        self.log_snr = self._objective.lone_log_snr
         self.history: list[tuple[float, float]] = []
         self.stop_reason = StopReason.CONVERGED
 
-    def run(self, start: Configuration | None, effort: Effort, seed: int) -> list[Configuration]:
-        """The best R, V and U found, and the start too if it is too close to call."""
+    def run(
+        self, start: Configuration | None, effort: Effort, seed: int, warm_tolerance: float
+    ) -> list[Configuration]:
+        """The best R, V and U found, and the start too if it is too close to call.
+
+        The descent from `start` ends when a step gains less than `warm_tolerance` dB.
+        """
         try:
-            self._search(start, effort, seed)
+            if start:
+                self._follow(start, warm_tolerance * np.log(10) / 10)
+            if not (effort == "quick" and self._feasible):
+                self._search(_PLANS[effort], seed, self._point[None] if start else None)
         except _OutOfTimeError:
             self.stop_reason = StopReason.TIME_BUDGET
         points = [self._point]
-        if start and self._opening_cost < self._cost + _PROGRESS:
+        if start and self._opening_cost < self._cost + 2 * _LOOSE**2:
             points.extend(self._space.points_of(start, [0]))
         return [self._space.setting_at(point) for point in points]
 
-    def _search(self, start: Configuration | None, effort: Effort, seed: int) -> None:
-        plan = _PLANS[effort]
-        given = np.zeros((0, self._space.size))
-        if start:
-            self._polish(self._space.points_of(start, [0, _WARM_INSET]), _PLANS["quick"].tolerance)
-            if effort == "quick" and self._feasible:
-                return
-            given = self._point[None]
+    def _follow(self, start: Configuration, tolerance: float) -> None:
+        """Note what `start` costs, and descend from just inside the limits that it stands on."""
+        descent = self._descent(self._space.points_of(start, [0, _WARM_INSET]), tolerance)
+        descent.regroup(np.array([1]))
+        self._polish(descent, tolerance)
+
+    def _search(self, plan: _Plan, seed: int, given: Real | None) -> None:
         starts = Starts(self._problem, self._space, np.random.default_rng(seed))
-        finalists = [given]
+        finalists = [] if given is None else [given]
         # With few antennas to a user, the local minima are more and lie farther apart.
         crowded = 2 * np.count_nonzero(self._problem.rates) > self._space.antennas
         for _ in range(plan.populations + crowded):
@@ -104,15 +114,16 @@ class Search:
             # Few settings serve everyone here: the fixed array may, or a longer search find one.
             finalists.append(self._space.points_of(self._problem.resting, [0]))
             finalists.append(self._evolve(starts, _PLANS["thorough"]))
-        self._polish(np.concatenate(finalists), plan.tolerance)
+        self._polish(self._descent(np.concatenate(finalists), plan.tolerance), plan.tolerance)
 
     def _evolve(self, starts: Starts, plan: _Plan) -> Real:
         """The two best points of one population."""
         # A few scouts go ahead, so that a good answer is at hand within milliseconds.
-        descent = Descent(self._objective, starts.fresh(_SCOUTS), _LOOSE)
-        for _ in range(plan.steps):
+        descent = self._descent(starts.fresh(_SCOUTS))
+        for _ in range(plan.steps - 1):
             self._step(descent)
-        descent.regroup(np.arange(_SCOUTS), starts.fresh(_POPULATION - _SCOUTS))
+        spares = starts.fresh(plan.size - _SCOUTS)
+        descent.regroup(np.arange(_SCOUTS), spares)
         record, idle = np.inf, 0
         for generation in range(_MOST_GENERATIONS):
             for _ in range(plan.steps + 2 * (generation == 0)):
@@ -123,12 +134,19 @@ class Search:
             record = record if idle else descent.cost.min()
             if idle >= plan.patience:
                 break
-            children = starts.varied(descent.points[ranking], _POPULATION - _SURVIVORS)
+            children = starts.varied(descent.points[ranking], spares, plan.size - _SURVIVORS)
             descent.regroup(ranking[:_SURVIVORS], children)
         return descent.points[ranking[:2]]
 
-    def _polish(self, points: Real, tolerance: float) -> None:
-        descent = Descent(self._objective, points, 3 * tolerance**0.5)
+    def _descent(self, points: Real, tolerance: float = np.inf) -> Descent:
+        """A descent whose costs are exact enough to tell gains of `tolerance`."""
+        descent = Descent(self._objective, points, min(3 * tolerance**0.5, _LOOSE))
+        if self._cost == np.inf:
+            self._opening_cost = descent.cost[0]
+        self._note(descent)
+        return descent
+
+    def _polish(self, descent: Descent, tolerance: float) -> None:
         self.stop_reason = StopReason.ITERATION_LIMIT
         for _ in range(_MOST_STEPS):
             self._step(descent)
@@ -140,14 +158,17 @@ class Search:
 
     def _step(self, descent: Descent) -> None:
         descent.step()
+        self._note(descent)
+
+    def _note(self, descent: Descent) -> None:
+        """Keep the best point so far, and give the caller and the time budget their say."""
         best = descent.cost.argmin()
         elapsed = time.perf_counter() - self._began
-        if self._cost == np.inf:
-            self._opening_cost = descent.cost[best]
         if descent.cost[best] < self._cost:
             self._cost, self._point = descent.cost[best], descent.points[best].copy()
             self._feasible = bool(descent.feasible[best])
             if self._feasible:
+                self.log_snr = descent.log_snr[best].copy()
                 self.history.append((elapsed, float(np.exp(self._cost))))
         if self._checkpoint:
             self._checkpoint()

@@ -20,6 +20,7 @@ class Space:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._base = problem, problem.resting
         self._held = problem.held
+        self._any_held = self._held.any()
         self.antennas, self.users = problem.scene.antennas, problem.scene.users
         self.pose = _pose_chart(problem)
         self.tx = _port_chart(problem.freedom.tx, self._base.tx_polarization)
@@ -47,10 +48,12 @@ class Space:
         rotations, from_rotations = self.pose.place(antennas[:, : self.pose.size])
         tx, from_tx = self.tx.place(antennas[:, self.pose.size :])
         rx, from_rx = self.rx.place(users)
-        rotations[self._held] = self._base.rotations[self._held, :, :, None]
+        if self._any_held:
+            rotations[self._held] = self._base.rotations[self._held, :, :, None]
 
         def pullback(in_rotations: Real, in_tx: Complex, in_rx: Complex) -> Real:
-            in_rotations[self._held] = 0
+            if self._any_held:
+                in_rotations[self._held] = 0
             parts = (
                 np.concatenate([from_rotations(in_rotations), from_tx(in_tx)], 1),
                 from_rx(in_rx),

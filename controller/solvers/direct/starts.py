@@ -8,9 +8,8 @@ from polarig.model.arrays import Integer, Real
 from polarig.model.geometry import about_axis, without_roll
 
 _INSET = 0.05
-# The share of variations that mix two points, and the antennas that each redraws on average.
-_CROSSING = 0.4
-_REDRAWN = 1.5
+# The shares of variations that mix two points, that swap two antennas, and that redraw one.
+_CROSSING, _SWAPPING, _REDRAWING = 0.4, 0.6, 0.4
 
 
 class Starts:
@@ -62,16 +61,24 @@ class Starts:
         users: Integer = np.sum(edges[:, None, :-1] <= tickets[..., None], axis=-1)
         return users
 
-    def varied(self, ranked: Real, count: int) -> Real:
-        """Variations (count,size) on the first of the points `ranked`, which come best first."""
+    def varied(self, ranked: Real, spares: Real, count: int) -> Real:
+        """Variations (count,size) on the first of the points `ranked`, which come best first.
+
+        In each, one antenna takes over another's setting. The other gets the first one's in
+        return, or keeps its own. Some also restart an antenna from one of the points `spares`.
+        """
         rng, split = self._rng, self._space.split
-        points, fresh = np.tile(ranked[0], (count, 1)), self.fresh(count)
+        points, rows = np.tile(ranked[0], (count, 1)), np.arange(count)
         antennas = split(points)[0]
         shape = antennas.shape[:2]
         mates = ranked[rng.integers(1, len(ranked) // 2, size=count)]
         crossed = (rng.random(shape) < 0.5) & (rng.random((count, 1)) < _CROSSING)
         antennas[crossed] = split(mates)[0][crossed]
-        draws = rng.random(shape)
-        redrawn = (draws < _REDRAWN / shape[1]) | (draws == draws.min(axis=1, keepdims=True))
-        antennas[redrawn] = split(fresh)[0][redrawn]
+        taker = rng.integers(shape[1], size=count)
+        giver = (taker + 1 + rng.integers(max(shape[1] - 1, 1), size=count)) % shape[1]
+        swapped, redrawn = rng.random((2, count, 1)) < [[[_SWAPPING]], [[_REDRAWING]]]
+        own, other = antennas[rows, taker], antennas[rows, giver]
+        spare = split(spares)[0][rng.integers(len(spares), size=count), taker]
+        antennas[rows, giver] = np.where(swapped, own, other)
+        antennas[rows, taker] = np.where(redrawn, spare, other)
         return points
