@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
@@ -42,6 +43,12 @@ class Capability:
         return self.freedom.tx == "full" and _fine(self.feeds.splitter, self.feeds.tx_shifter)
 
     @property
+    def uses_roll(self) -> bool:
+        """Whether the gimbals' roll has to do what the feeds cannot."""
+        free = self.rig.gimbals.kinematics.has_roll and self.freedom.rotation == "full"
+        return free and not self.roll_is_spare
+
+    @property
     def has_fine_codes(self) -> bool:
         """Whether every part that the scheme adjusts can be treated as continuous."""
         tx = {"full": self.roll_is_spare, "phase": _fine(self.feeds.tx_shifter), "fixed": True}
@@ -63,6 +70,11 @@ class Capability:
         return [
             replace(options[i], rx_phase=options[j].rx_phase) for i in sending for j in receiving
         ]
+
+    def with_arm_phases(self, phases: Real) -> Self:
+        """The same rig, with each antenna's V arm ahead by `phases` (M,) in radians."""
+        turn = np.exp(1j * phases[:, None, None] * [0, 1])
+        return replace(self, feeds=replace(self.feeds, coupling=self.feeds.coupling * turn))
 
     def configuration(self, rotations: Real, codes: Codes) -> Configuration:
         """The setting as an optimizer sees it: v of unit norm, and no drive yet."""

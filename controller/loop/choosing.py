@@ -48,7 +48,6 @@ class Chooser:
     def choose(self, progress: Progress, toured: bool) -> Choice:
         """Without a tour behind it there is nowhere to go, and only the codes are chosen."""
         survey, planner = self._survey, self._planner
-        progress("Fitting and solving", 0, 1)
         planner.fit(survey.soundings, survey.noise_density)
         proposal = planner.propose(Reach.of(self._gimbals)) if toured else None
         progress("Fitting and solving", 1, 1)

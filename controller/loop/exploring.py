@@ -89,7 +89,7 @@ def _tour(survey: Survey, capability: Capability) -> list[Real]:
     """Joint angles (M,A) for the home pose and for each pose after it."""
     gimbals, array = survey.rig.gimbals, survey.rig.spec.array
     rolls = gimbals.kinematics.has_roll and not capability.roll_is_spare
-    vary_roll = rolls and capability.freedom.rotation == "full"
+    vary_roll = capability.uses_roll
     if capability.freedom.rotation == "fixed" or not (gimbals.usable_tilt > 0 or vary_roll):
         count = 0
     else:

@@ -5,7 +5,7 @@ linear model, and itself a scene. The ridge penalty on each direction is learned
 evidence, and shared by all antennas, which see a user in nearly the same directions.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,8 +60,56 @@ def learn_channel(
     checkpoint: Callable[[], None] = lambda: None,
 ) -> LearnedChannel:
     """Fit all links. `previous` is an earlier fit of the same rig, whose priors are refined."""
-    states = merged(soundings)
-    directions = spiral(_DIRECTIONS, np.pi / 2 + min(rig.array.max_tilt, np.pi / 3) / 2)
+    fits = []
+    for user in _user_fits(rig, soundings, noise_density, feeds, elements, previous):
+        for _ in range(_WARM_ROUNDS if previous else _COLD_ROUNDS):
+            checkpoint()
+            user.raise_evidence()
+        fits.append((*user.posterior(), user.prior, user.mismatch))
+
+    directions = _directions(rig)
+    weights, residual, priors, mismatch = map(np.array, zip(*fits, strict=True))
+    scene = Scene(
+        rig.frequency,
+        rig.antenna_positions,
+        user_positions=np.zeros((rig.users.count, 3)),
+        departure=np.broadcast_to(directions, (*weights.shape[:3], 3)).copy(),
+        transfer=weights @ without_roll(directions).swapaxes(-1, -2),
+    )
+    return LearnedChannel(scene, elements, rig.wavelength, priors, mismatch, residual)
+
+
+def log_evidence(
+    rig: RigSpec,
+    soundings: Sequence[Sounding],
+    noise_density: float,
+    feeds: FeedModel,
+    fit: LearnedChannel,
+) -> Real:
+    """How well (M,) these `feeds` explain each antenna's readings, under the priors of `fit`."""
+    users = _user_fits(rig, soundings, noise_density, feeds, fit.elements, fit)
+    evidence: Real = np.sum([user.log_evidence() for user in users], axis=0)
+    return evidence
+
+
+def plain_elements(elements: Elements) -> Elements:
+    """The nearest elements that a scene file can describe: one exponent, no phase centres."""
+    return Elements.ideal(len(elements.directivity), float(elements.directivity.mean()))
+
+
+def _directions(rig: RigSpec) -> Real:
+    return spiral(_DIRECTIONS, np.pi / 2 + min(rig.array.max_tilt, np.pi / 3) / 2)
+
+
+def _user_fits(
+    rig: RigSpec,
+    soundings: Sequence[Sounding],
+    noise_density: float,
+    feeds: FeedModel,
+    elements: Elements,
+    previous: LearnedChannel | None,
+) -> Iterator["_UserFit"]:
+    states, directions = merged(soundings), _directions(rig)
     bases = without_roll(directions)
     features = np.stack(
         [_features(each, directions, bases, feeds, elements, rig.wavelength) for each in states], 1
@@ -69,31 +117,11 @@ def learn_channel(
     combiners = np.stack([feeds.rx_polarization(each.codes).conj() for each in states], axis=1)
     values = np.stack([each.values for each in states], axis=-1)
     seconds = np.stack([each.seconds for each in states], axis=-1)
-
-    fits = []
     for k in range(rig.users.count):
         user = _UserFit(features, combiners[k], values[k], seconds[k] / noise_density)
         if previous:
             user.prior, user.mismatch = previous.priors[k], previous.mismatch[k]
-        for _ in range(_WARM_ROUNDS if previous else _COLD_ROUNDS):
-            checkpoint()
-            user.raise_evidence()
-        fits.append((*user.posterior(), user.prior, user.mismatch))
-
-    weights, residual, priors, mismatch = map(np.array, zip(*fits, strict=True))
-    scene = Scene(
-        rig.frequency,
-        rig.antenna_positions,
-        user_positions=np.zeros((rig.users.count, 3)),
-        departure=np.broadcast_to(directions, (*weights.shape[:3], 3)).copy(),
-        transfer=weights @ bases.swapaxes(-1, -2),
-    )
-    return LearnedChannel(scene, elements, rig.wavelength, priors, mismatch, residual)
-
-
-def plain_elements(elements: Elements) -> Elements:
-    """The nearest elements that a scene file can describe: one exponent, no phase centres."""
-    return Elements.ideal(len(elements.directivity), float(elements.directivity.mean()))
+        yield user
 
 
 def _pattern(directions: Real, rotations: Real, elements: Elements, wavelength: float) -> Complex:
@@ -164,11 +192,21 @@ class _UserFit:
         residual = float(np.mean(np.abs(left_out[self._read]) ** 2))
         return weights.reshape(len(dual), -1, 3, 2).swapaxes(-1, -2), residual
 
-    def _solved(self) -> tuple[Complex, Complex]:
-        kernel = (self._features * self.prior.ravel()) @ self._adjoint * self._overlap
+    def log_evidence(self) -> Real:
+        """The log likelihood (M,) of each link's values, but for a constant."""
+        kernel, values = self._kernel(), self._values[..., None]
+        surprise = np.sum(values.conj() * np.linalg.solve(kernel, values), axis=(1, 2)).real
+        evidence: Real = -surprise - np.linalg.slogdet(kernel).logabsdet
+        return evidence
+
+    def _kernel(self) -> Complex:
+        kernel: Complex = (self._features * self.prior.ravel()) @ self._adjoint * self._overlap
         diagonal = np.arange(kernel.shape[-1])
         kernel[:, diagonal, diagonal] += self._noise + self.mismatch
-        inverse = np.linalg.inv(kernel)
+        return kernel
+
+    def _solved(self) -> tuple[Complex, Complex]:
+        inverse = np.linalg.inv(self._kernel())
         return inverse, (inverse @ self._values[..., None])[..., 0]
 
     def _correlations(self, dual: Complex) -> Complex:

@@ -86,12 +86,14 @@ class RunResult:
     what remains of them after allowing for those readings' noise. `status` is "ok" only if every
     assured rate meets its target. Powers are radiated watts; `fixed_power` is None where the
     fixed array cannot reach the rates. `dropped` and `frozen` hold antenna indices.
+    `arm_phases` (M,) is what the run itself found of the phase between H and V cables.
     """
 
     status: Literal["ok", "not_met"]
     request: Request
     configuration: Configuration
     codes: Codes
+    arm_phases: Real
     rates: Real
     assured_rates: Real
     predicted_rates: Real
@@ -139,6 +141,7 @@ class RunResult:
         """Plain data on how the result came about, for reports."""
         return {
             "codes": {part: codes.tolist() for part, codes in vars(self.codes).items()},
+            "arm_phases_deg": np.degrees(self.arm_phases).tolist(),
             "directivity": float(self.channel.elements.directivity.mean()),
             "predicted_rates": self.predicted_rates.tolist(),
             "fit_residual_db": [to_db(max(share, 1e-12)) for share in self.channel.residual],

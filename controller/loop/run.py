@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from polarig.calibration import Calibration
+from polarig.controller.loop.arm_phases import find_arm_phases
 from polarig.controller.loop.capability import Capability
 from polarig.controller.loop.choosing import Chooser
 from polarig.controller.loop.exploring import Exploration, Progress
@@ -69,7 +70,7 @@ def run_loop(
     warnings = _calibration_warnings(knowledge)
     survey = Survey(rig, journal, request.on_fault, warnings.append, absent)
     capability = Capability(rig.spec, knowledge.feeds, request.scheme)
-    feeds, targets = knowledge.feeds, request.targets
+    targets, checkpoint = request.targets, rig.context.checkpoint
     with rig.operation():
         exploration = Exploration(survey, capability, warnings.append)
         progress("Sounding", 0, len(exploration.tour))
@@ -77,12 +78,18 @@ def run_loop(
         fixed_power = _fixed_power(survey, capability, request)
         exploration.complete(progress)
 
-        planner = Planner(capability, knowledge.elements, request, rig.context.checkpoint)
+        progress("Fitting and solving", 0, 1)
+        arm_phases = find_arm_phases(
+            capability, survey.soundings, survey.noise_density, knowledge.elements, checkpoint
+        )
+        capability = capability.with_arm_phases(arm_phases)
+        planner = Planner(capability, knowledge.elements, request, checkpoint)
         chooser = Chooser(survey, capability, planner)
         choice = chooser.choose(progress, toured=len(exploration.tour) > 1)
 
         progress("Verifying", 0, 1)
         survey.go(choice.pose, choice.joints)
+        feeds = capability.feeds
         tx, rx = feeds.tx_polarization(choice.codes), feeds.rx_polarization(choice.codes)
         proof = Prover(survey, choice.codes, tx, targets).prove()
         rig.sounder.rf_off()
@@ -95,6 +102,7 @@ def run_loop(
         request=request,
         configuration=Configuration(rotations, tx, rx, proof.beamformers),
         codes=choice.codes,
+        arm_phases=arm_phases,
         rates=rates_of(proof.measured),
         assured_rates=rates_of(proof.assured),
         predicted_rates=rates_of(sinrs(predicted, proof.beamformers, rig.spec.noise)),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from polarig.controller.loop.arm_phases import find_arm_phases
 from polarig.controller.loop.capability import Capability
 from polarig.controller.loop.planning import Planner, Reach
 from polarig.controller.loop.poses import joints_toward
@@ -55,9 +56,15 @@ def resolve(folder: RunFolder, request: Request) -> Prediction:
     soundings = _soundings(folder, _FEWEST_POSES if turning else 1)
     dropped, frozen = (_listed(folder, key) for key in ("dropped_antennas", "frozen_antennas"))
     first_visit = list(takewhile(lambda each: each.purpose == "reference", soundings))
+    usable, noise = (
+        [each.without(dropped) for each in soundings],
+        estimate_noise_density(first_visit),
+    )
 
-    planner = Planner(capability, knowledge.elements, request)
-    planner.fit([each.without(dropped) for each in soundings], estimate_noise_density(first_visit))
+    arm_phases = find_arm_phases(capability, usable, noise, knowledge.elements)
+    capability = capability.with_arm_phases(arm_phases)
+    feeds, planner = capability.feeds, Planner(capability, knowledge.elements, request)
+    planner.fit(usable, noise)
     gimbals = Gimbals(rig, Context(), calibration.alignment(rig) if calibration else None)
     home = np.zeros((rig.array.count, len(gimbals.kinematics.axes)))
 
@@ -73,7 +80,7 @@ def resolve(folder: RunFolder, request: Request) -> Prediction:
     rotations = reached(proposal.rotations)
     ports = planner.channel.port_channels(rotations)
     _, codes = planner.tune(ports, replace(reach, rotations=rotations), proposal)
-    tx, rx = knowledge.feeds.tx_polarization(codes), knowledge.feeds.rx_polarization(codes)
+    tx, rx = feeds.tx_polarization(codes), feeds.rx_polarization(codes)
     gains = link_gains(ports, tx, rx)
     beamformers = beamformers_for(gains, tx, request.targets, rig.noise)
     return Prediction(

@@ -1,0 +1,41 @@
+"""Finds the phase between each antenna's H and V cables from soundings that vary the roll.
+
+A rolled H port radiates what the V port did, so the two fit one channel only at the right phase.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from polarig.controller.loop.capability import Capability
+from polarig.controller.loop.drift import without_drift
+from polarig.controller.loop.learning import learn_channel, log_evidence
+from polarig.controller.loop.soundings import Sounding
+from polarig.model.arrays import Real
+from polarig.model.elements import Elements
+
+_SEARCHES = [np.radians(step) * np.arange(-3, 4)[:, None] for step in (51, 17, 4)]
+_CONVINCING = 10.0
+"""The gain in log evidence below which an antenna keeps the phase that it had."""
+
+
+def find_arm_phases(
+    capability: Capability,
+    soundings: Sequence[Sounding],
+    noise_density: float,
+    elements: Elements,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Real:
+    """Radians (M,) by which each V arm leads what is known of it. Without roll, none is sought."""
+    rig, phases, channel = capability.rig, np.zeros(capability.rig.array.count), None
+    if not capability.uses_roll:
+        return phases
+    steady = [s for s in without_drift(soundings, noise_density) if s.purpose == "survey"]
+    for steps in _SEARCHES:
+        feeds = capability.with_arm_phases(phases).feeds
+        channel = learn_channel(rig, steady, noise_density, feeds, elements, channel, checkpoint)
+        options = np.vstack([0 * phases, phases + steps])
+        turned = (capability.with_arm_phases(each).feeds for each in options)
+        evidence = np.array([log_evidence(rig, steady, noise_density, f, channel) for f in turned])
+        phases = options[evidence.argmax(axis=0), np.arange(len(phases))]
+    return np.where(evidence.max(axis=0) - evidence[0] > _CONVINCING, phases, 0.0)
