@@ -3,6 +3,7 @@
 import re
 import threading
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Self
@@ -66,7 +67,7 @@ class Rig:
             resources.enter_context(self.reserved())
             with redirecting_signals(self.context.halt.set):
                 try:
-                    _try_all(self.gimbals.connect, self.instruments.connect)
+                    _try_all(self.gimbals.connect, self.instruments.connect, self._greet_sounder)
                     self.context.checkpoint()
                 except BaseException as error:
                     # A killed run may have left the source on; the rest was not touched.
@@ -158,7 +159,8 @@ class Rig:
         links = np.asarray(links).reshape(-1, 2)
         durations = np.maximum(np.broadcast_to(seconds, len(links)), self.sounder.shortest)
         self._check_links(links, durations)
-        stretch = np.cumsum(durations) // _LONGEST_UNCHECKED
+        all_at_once = self.spec.sounder.kind == "sdr"
+        stretch = np.cumsum(durations * (not all_at_once)) // _LONGEST_UNCHECKED
         readings: list[Reading] = []
         with self.operation():
             if self.clock.now() - self._pose_checked > _LONGEST_UNCHECKED:
@@ -182,7 +184,13 @@ class Rig:
         self.context.halt.clear()
 
     def _make_safe(self) -> None:
-        _try_all(self.gimbals.stop, self.sounder.rf_off)
+        """Both at once, so that neither waits for the other's silent device."""
+        with ThreadPoolExecutor(1, "RF off") as aside:
+            _try_all(self.gimbals.stop, aside.submit(self.sounder.rf_off).result)
+
+    def _greet_sounder(self) -> object:
+        """An SDR is first spoken to when asked who it is."""
+        return self.sounder.identities
 
     def _check_links(self, links: Integer, durations: Real) -> None:
         receivers, antennas = self.spec.receivers, self.spec.array.count
@@ -214,7 +222,7 @@ class Rig:
         )
 
 
-def _try_all(*steps: Callable[[], None]) -> None:
+def _try_all(*steps: Callable[[], object]) -> None:
     """Run every step whatever the others do, then raise their failures as one."""
     failures: list[Exception] = []
     for step in steps:
