@@ -1,0 +1,54 @@
+import json
+
+import numpy as np
+import pytest
+
+from polarig.controller.loop.soundings import Sounding
+from polarig.controller.record.journal import Journal, read_journal
+from polarig.drivers.sounder import Reading
+from polarig.model.errors import InputError
+from polarig.model.feeds import Codes
+from polarig.model.geometry import home_rotations
+
+
+def record(journal, pose, after_each=lambda: None):
+    empty = np.zeros((1, 2))
+    sounding = Sounding(
+        "survey", pose, journal.sitting, home_rotations(2), Codes.zeros(2, 1), empty, empty, empty
+    )
+    with journal.recording(sounding, offset=100) as taken:
+        for antenna in range(2):
+            taken(Reading(0, antenna, pose + 1j / 3, 0.001, pose + antenna / 10))
+            after_each()
+
+
+def test_each_reading_is_in_the_file_at_once_and_comes_back_exactly(tmp_path):
+    file, counts = tmp_path / "readings.jsonl", []
+    record(Journal(file), 1, lambda: counts.append(read_journal(file).readings))
+    (sounding,) = read_journal(file).soundings
+    assert counts == [1, 2]
+    assert sounding.values.tolist() == [[1 + 1j / 3] * 2]
+    assert sounding.times.tolist() == [[101, 101.1]]
+
+
+@pytest.mark.parametrize("debris", [b"", b"\0" * 40], ids=["cut", "padded with zeros"])
+def test_a_power_cut_at_any_byte_costs_only_the_sounding_under_way(tmp_path, debris, monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda _: None)
+    file = tmp_path / "readings.jsonl"
+    journal = Journal(file)
+    record(journal, 1)
+    first = file.stat().st_size
+    record(journal, 2)
+    whole = file.read_bytes()
+    for length in range(first, len(whole) - 1):
+        file.write_bytes(left := whole[:length] + debris)
+        record(Journal(file), 3)
+        assert [each.pose for each in read_journal(file).soundings] == [1, 3]
+        assert file.read_bytes().startswith(left)
+
+
+def test_a_newer_journal_is_refused(tmp_path):
+    file = tmp_path / "readings.jsonl"
+    file.write_text(json.dumps({"format_version": 2, "purpose": "survey"}))
+    with pytest.raises(InputError, match="newer polarig"):
+        read_journal(file)
