@@ -71,10 +71,10 @@ class Mover:
                 break
             if attempt == _ATTEMPTS:
                 self._blame(limp, "does not hold: check its supply")
-            self._context.checkpoint()
             speed, acceleration = self._spec.speed, self._spec.acceleration
             goals = {j: Goal(state.position, speed, acceleration) for j, state in limp.items()}
             for bus, own in self._servos.by_bus(goals):
+                self._context.checkpoint()
                 bus.engage(own)
         if not self.engaged:
             self.engaged, self.goals = True, self._monitor.stance.positions

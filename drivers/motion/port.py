@@ -58,6 +58,7 @@ class Port:
     def __init__(self, name: str, spec: BusSpec, context: Context) -> None:
         self._name = name
         self._spec = spec
+        self.timeout = spec.timeout
         self._context = context
         self._serial: _Serial | None = None
         self._interrupted = False
@@ -105,7 +106,7 @@ class Port:
             self._interrupted = True
             port.reset_input_buffer()
             port.write(request)
-            self._deadline = time.perf_counter() + self._spec.timeout + wire + delay
+            self._deadline = time.perf_counter() + self.timeout + wire + delay
         with self._surviving():
             yield
         self._interrupted = False
@@ -120,6 +121,14 @@ class Port:
         data = port.read(1)
         while data and len(data) < 4096 and (count := port.in_waiting):
             data += port.read(count)
+        return data
+
+    def read_unasked(self) -> bytes:
+        """What has come since the last exchange, which the next one would discard."""
+        port, data = self.open(), b""
+        with self._surviving():
+            while len(data) < 4096 and (count := port.in_waiting):
+                data += port.read(count)
         return data
 
     def trace(self, direction: str, text: str) -> None:

@@ -1,5 +1,6 @@
 """Reads and writes servo registers over a line that loses, damages and echoes packets."""
 
+import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar
@@ -8,6 +9,7 @@ from polarig.drivers.motion.packets import BROADCAST, IDS, PING, Codec, Status
 from polarig.drivers.motion.port import Port
 
 _ATTEMPTS = 4
+_LONGEST_STALL = 1.0  # seconds for which a busy computer or adapter may hold every answer back
 _SERVOS_PER_PACKET = 26  # the most that fit Feetech's 250 bytes, with 8 bytes of data each
 _RETURN_DELAY = 0.0005
 _PING_SLOT = 0.003  # each ID answers a broadcast ping in its own
@@ -21,6 +23,7 @@ class Registers:
         self.port = port
         self._codec = codec
         self._lock = lock
+        self._given_up: set[int] = set()
 
     def read(self, ids: Sequence[int], address: int, size: int) -> dict[int, Status]:
         """Answers by ID, without the servos that stay silent through every retry."""
@@ -32,7 +35,19 @@ class Registers:
                 break  # the whole bus is down, which more time-outs would not change
             for servo in missing:
                 answers |= self.read_once([servo], address, size)
+        self._given_up -= answers.keys()
+        if newly_silent := [s for s in ids if s not in answers and s not in self._given_up]:
+            if late := self._outwait(newly_silent[0], address, size):
+                return answers | late | self.read(newly_silent[1:], address, size)
+            self._given_up.update(newly_silent)
         return answers
+
+    def _outwait(self, servo: int, address: int, size: int) -> dict[int, Status]:
+        """Tell a stall from a dead servo. Asking again and again leaves the bus free for a stop."""
+        for _ in range(math.ceil(_LONGEST_STALL / max(self.port.timeout, 0.05))):
+            if answer := self.read_once([servo], address, size):
+                return answer
+        return {}
 
     def read_once(self, ids: Sequence[int], address: int, size: int) -> dict[int, Status]:
         answers: dict[int, Status] = {}

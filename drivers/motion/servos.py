@@ -10,6 +10,7 @@ import numpy as np
 from polarig.drivers.context import Context
 from polarig.drivers.motion.bus import Goal, Identity, ServoBus, ServoState
 from polarig.drivers.motion.registry import bus_driver
+from polarig.drivers.motion.watchdog import BETWEEN_BUSES
 from polarig.model.arrays import Mask, Real
 from polarig.model.errors import AntennaError, DeviceError
 from polarig.model.rig import RigSpec
@@ -117,6 +118,7 @@ class Servos:
         answers: dict[Joint, T] = {}
         for bus, joints in self._groups(only):
             answers |= self._ask(bus, joints, question, findings)
+            self.keep_alive(BETWEEN_BUSES)
         return answers
 
     def _ask(

@@ -7,6 +7,8 @@ from polarig.drivers.context import Context
 
 # Fractions of the watchdog's time. The thread acts only when checkpoints have stopped coming.
 _CHORE_DUE, _THREAD_DUE = 0.45, 0.7
+BETWEEN_BUSES = 0.6
+"""One round of a large rig's buses can outlast the watchdog, with no checkpoint on the way."""
 _THREAD_NAP = 0.025
 
 

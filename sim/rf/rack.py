@@ -8,6 +8,7 @@ import numpy as np
 from polarig.model.command_sets import CommandSet, command_set
 from polarig.model.feeds import Codes
 from polarig.model.rig import RigSpec
+from polarig.model.wiring import feed_parts, switch_parts
 from polarig.sim.clock import BenchClock
 from polarig.sim.faults import FaultPlan
 from polarig.sim.rf.described import Described
@@ -57,7 +58,7 @@ class Rack:
         self._network = Network(spec, clock)
         self._sources: dict[str, Source] = {}
         self._meters: list[Meter] = []
-        self._endpoints = {name: self._endpoint(name) for name in spec.instruments}
+        self._endpoints = {name: self._endpoint(name) for name in _in_wiring_order(spec)}
         self.devices: dict[str, Device] = dict(self._endpoints)
         sounder = spec.sounder
         self._source_name: str = getattr(sounder, "vna", getattr(sounder, "generator", ""))
@@ -158,3 +159,11 @@ class Rack:
 
     def _world(self, strikes: Strikes) -> Surroundings:
         return Surroundings(self._clock, self._rng, strikes, self._arriving)
+
+
+def _in_wiring_order(spec: RigSpec) -> list[str]:
+    """Serial numbers are drawn in this order, so that sorting a rig file's keys changes none."""
+    meters = [getattr(spec.sounder, role, "") for role in ("vna", "generator", "sensor")]
+    boxes = [part.instrument for part in (*switch_parts(spec), *feed_parts(spec)) if part]
+    names = dict.fromkeys([*meters, *boxes, *sorted(spec.instruments)])
+    return [name for name in names if name in spec.instruments]

@@ -177,6 +177,22 @@ def test_stop_gives_no_goal_to_a_servo_in_wheel_mode(make_bench, protocol, mode_
     assert [number for number in range(1, 7) if not bench.servo(number).written] == [2]
 
 
+def test_a_stall_that_outlasts_the_retries_is_no_dead_servo(bench):
+    gimbals = bench.gimbals()
+    bench.inject("servo-reply-lost:target=bus/6,times=8")
+    gimbals.confirm()
+    assert len(bench.faults.struck) == 8
+
+
+def test_a_round_of_many_buses_does_not_starve_their_watchdogs(make_bench):
+    buses = {f"b{n}": {"port": "<port>", "baud": 57600, "watchdog": "0.5 s"} for n in range(16)}
+    servos = [f"{name}/1-3" for name in buses]
+    bench = make_bench((4, 4), changes={"buses": buses, "gimbals.servos": servos})
+    bench.gimbals().move(joints := bench.pose(20, 10, 0))
+    assert bench.is_at(joints)
+    assert bench.mechanics.score.watchdog_trips == 0
+
+
 def test_checkpoints_feed_the_watchdog(bench):
     gimbals = bench.gimbals()
     gimbals.engage()

@@ -1,5 +1,6 @@
 """The tests in tests/hardware work, can fail, and go no further than they are allowed."""
 
+import os
 import subprocess
 import sys
 from collections import Counter
@@ -13,8 +14,9 @@ def rehearse(folder, *flags):
     """How many tests of each file ended in each way."""
     rig, report = write_rig(folder, (2, 1), 1), folder / "report.xml"
     command = [sys.executable, "-m", "pytest", "tests/hardware", "-p", "no:cacheprovider"]
-    command += [f"--rig={rig}", "--sim", f"--junitxml={report}", *flags]
-    output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    command += [f"--rig={rig}", "--sim", "--tb=short", f"--junitxml={report}", *flags]
+    bare = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    output = subprocess.run(command, cwd=ROOT, env=bare, capture_output=True, text=True).stdout
     outcomes = Counter(
         (case.get("classname").rpartition("test_")[2], next(iter(case), case).tag)
         for case in ElementTree.parse(report).iter("testcase")

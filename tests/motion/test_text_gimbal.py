@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from polarig.model.errors import AntennaError, DeviceError, InputError
+from polarig.sim.motion.text_controller import TextController
 from support.rigs import small_rig
 
 HOBBY = {
@@ -93,6 +94,28 @@ def test_without_feedback_a_restart_at_rest_voids_the_pose(text_bench):
     gimbals = bench.gimbals()
     gimbals.move(bench.pose(20, 0, 0))
     bench.inject("controller-reset")
+    with pytest.raises(AntennaError, match="antenna 1 pan"):
+        gimbals.confirm()
+
+
+def test_without_feedback_a_late_reply_is_no_restart(text_bench):
+    bench = text_bench(feedback=False)
+    gimbals = bench.gimbals()
+    gimbals.move(joints := bench.pose(20, 0, 0))
+    bench.inject("bus-late")
+    gimbals.confirm()
+    assert bench.faults.struck and np.allclose(gimbals.joints(), joints)
+
+
+def test_without_feedback_a_banner_between_two_commands_voids_the_pose(text_bench, monkeypatch):
+    lines, attach = [], TextController.attach
+    monkeypatch.setattr(
+        TextController, "attach", lambda self, line: lines.append(line) or attach(self, line)
+    )
+    bench = text_bench(feedback=False)
+    gimbals = bench.gimbals()
+    gimbals.move(bench.pose(20, 0, 0))
+    lines[-1].send(b"gimbal controller starting\nready\n")
     with pytest.raises(AntennaError, match="antenna 1 pan"):
         gimbals.confirm()
 

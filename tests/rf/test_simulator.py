@@ -179,6 +179,12 @@ def test_serial_numbers_follow_the_seed():
     assert first == again != other
 
 
+def test_serial_numbers_do_not_follow_the_order_of_a_files_keys():
+    rig = rf_rig()
+    reordered = rig.model_copy(update={"instruments": dict(sorted(rig.instruments.items()))})
+    assert Console(rig)("vna", "*IDN?") == Console(reordered)("vna", "*IDN?")
+
+
 WORDS = ["ROUT:PHAS", "SOUR:POW", "SENS:SWE:POIN", "CHAN:1:SETATT:", "(@F01M01(", "1e999", "-3"]
 RIG = rf_rig({"box": "polarig-scpi"})
 
