@@ -81,6 +81,7 @@ class Report:
     highlights: Mapping[str, str]
     sections: Mapping[str, Sequence[Block]]
     summary: Mapping[str, Scalar]
+    warnings: Sequence[str] = ()
     long_tables: Sequence[Table] = ()
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 

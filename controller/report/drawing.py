@@ -58,10 +58,14 @@ def render(plot: Plot, simulated: bool, kind: Literal["svg", "pdf"]) -> bytes:
     return image.getvalue()
 
 
+def whole_numbers(most: int = 8) -> MaxNLocator:
+    return MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 4, 5, 10])
+
+
 def numbered(axes: Axes, noun: str, count: int) -> None:
     """Make the horizontal axis count things from 1."""
     axes.set(xlabel=noun, xlim=(0.4, count + 0.6))
-    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(whole_numbers(9 if count <= 100 else 4))
 
 
 def marker_size(count: int) -> float:

@@ -15,7 +15,6 @@ from polarig.controller.report.drawing import MARK, render
 from polarig.controller.report.ownership import BLANK_SEAL, digest, sealed
 
 FORMAT_VERSION = 1
-TABLES_INDEX, FIGURES_INDEX = "tables.csv", "figures.csv"
 
 # Spreadsheets in some languages also begin a cell after a semicolon, even between quotes.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@])")
@@ -27,14 +26,14 @@ def csv_files(report: Report) -> dict[str, bytes]:
     columns = [Column(key, _or_nan(value)) for key, value in report.summary.items()]
     tables = [Table("summary", "The headline figures and their source.", columns), *report.tables]
     files = {f"{table.name}.csv": _as_csv(table, report.simulated) for table in tables}
-    return files | {TABLES_INDEX: _index(files, [t.caption for t in tables], report.simulated)}
+    return files | _index("tables.csv", files, [t.caption for t in tables], report.simulated)
 
 
 def figure_files(report: Report) -> dict[str, bytes]:
     """As `csv_files`."""
     plots = report.plots
     files = {f"{p.name}.pdf": sealed(render(p, report.simulated, "pdf")) for p in plots}
-    return files | {FIGURES_INDEX: _index(files, [p.caption for p in plots], report.simulated)}
+    return files | _index("figures.csv", files, [p.caption for p in plots], report.simulated)
 
 
 def indexed_files(index: bytes) -> dict[str, str]:
@@ -59,15 +58,17 @@ def mat_file(report: Report) -> bytes:
     return sealed(header.ljust(_MAT_HEADER_BYTES).encode() + stream.getvalue()[_MAT_HEADER_BYTES:])
 
 
-def _index(files: Mapping[str, bytes], captions: list[str], simulated: bool) -> bytes:
+def _index(
+    name: str, files: Mapping[str, bytes], captions: list[str], simulated: bool
+) -> dict[str, bytes]:
     """Its first row, with no digest, stands for the index itself."""
     columns = [
-        Column("file", ["", *files]),
+        Column("file", [name, *files]),
         Column("caption", [BLANK_SEAL, *captions]),
         Column("sha256", ["", *map(digest, files.values())]),
         Column("format_version", [FORMAT_VERSION] * (len(files) + 1)),
     ]
-    return sealed(_as_csv(Table("index", "", columns), simulated))
+    return {name: sealed(_as_csv(Table(name, "", columns), simulated))}
 
 
 def _as_csv(table: Table, simulated: bool) -> bytes:

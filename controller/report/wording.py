@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import UTC, datetime
 
 
 def number(value: float, style: str = ".2f") -> str:
@@ -18,6 +19,15 @@ def counted(count: int, noun: str) -> str:
 
 def carrier(hertz: float) -> str:
     return f"{hertz / 1e9:.9g} GHz" if hertz >= 1e9 else f"{hertz / 1e6:.9g} MHz"
+
+
+def moment(time: datetime | str) -> str:
+    """In UTC. Text that is not a time stays as it is."""
+    try:
+        parsed = datetime.fromisoformat(time) if isinstance(time, str) else time
+        return f"{parsed.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+    except (ValueError, OverflowError):
+        return str(time)
 
 
 def duration(seconds: float) -> str:

@@ -8,7 +8,7 @@ from polarig.calibration.results import ElementsPart, FeedsPart, GimbalsPart, Pa
 from polarig.controller.report.calibration import charts, tables
 from polarig.controller.report.calibration.states import States, states_of
 from polarig.controller.report.content import Block, Facts, Notes, Plot, Report
-from polarig.controller.report.wording import carrier, counted, duration
+from polarig.controller.report.wording import carrier, counted, duration, moment
 from polarig.model.errors import InputError
 from polarig.model.kinematics import GIMBAL_KINDS
 
@@ -35,7 +35,7 @@ def calibration_report(path: Path) -> Report:
     return Report(
         title=f"Calibration {path.name}",
         subtitle=f"{counted(antennas, 'antenna')}, {counted(users, 'user')}, "
-        f"{carrier(calibration.frequency_hz)}, {calibration.date}",
+        f"{carrier(calibration.frequency_hz)}, {moment(calibration.date)}",
         simulated=calibration.simulated,
         verdict=_verdict(calibration),
         good=bool(parts) and not problems,
@@ -127,12 +127,14 @@ def _findings(calibration: Calibration) -> list[Block]:
 def _feeds(feeds: FeedsPart, kinds: list[States]) -> list[Block]:
     caption = (
         "The gain and phase of every state, relative to its part's reference state. Nominal is "
-        "equal steps. Grey lines are both arms of all paths; the path that its fit explains least "
-        f"is in colour. {_BARS}"
+        "equal steps. Grey lines are both arms of all paths, and the path that is known least well "
+        f"is in colour. {_BARS} With clean readings they are shorter than their dots."
     )
     height = 0.5 + 1.9 * len(kinds)
     plot = Plot("states", caption, height, lambda figure: charts.draw_states(figure, kinds))
-    blocks: list[Block] = [plot if kinds else "No part of these feeds has more than one state."]
+    blocks: list[Block] = ["No part of these feeds has more than one state."]
+    if kinds:
+        blocks = [plot, tables.accuracy_table(kinds)]
     if any(path.cables for path in feeds.antennas):
         blocks.append(tables.cables_table(feeds.antennas))
     return blocks
@@ -155,7 +157,7 @@ def _elements(part: ElementsPart) -> list[Block]:
     elements = part.antennas
     cuts = (
         "Pattern cuts of all elements, from readings that their fits did not use. Co-polar is the "
-        "polarization setting that the probe receives best."
+        "polarization setting that the probe receives best; its error is measured less fitted."
     )
     fitted = f"Each element's fitted parameters, in its own frame. {_BARS}"
     return [
@@ -178,7 +180,7 @@ def _residuals(fits: Mapping[tuple[str, str], list[Residual]]) -> list[Block]:
 def _provenance(calibration: Calibration, parts: Mapping[str, Part]) -> list[Block]:
     source = "simulated devices" if calibration.simulated else "the devices listed below"
     routines = {
-        name.title(): f"{part.date}, {counted(part.readings, 'reading')} "
+        name.title(): f"{moment(part.date)}, {counted(part.readings, 'reading')} "
         + ("with phase" if part.coherent else "of power alone")
         for name, part in parts.items()
     }
@@ -187,7 +189,9 @@ def _provenance(calibration: Calibration, parts: Mapping[str, Part]) -> list[Blo
         for key, value in calibration.rig.items()
     }
     return [
-        Facts("Calibration", {"Readings from": source, "Date": calibration.date} | routines),
+        Facts(
+            "Calibration", {"Readings from": source, "Date": moment(calibration.date)} | routines
+        ),
         Facts("Rig", rig),
         Facts("Devices", calibration.identities),
     ]

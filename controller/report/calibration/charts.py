@@ -6,20 +6,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from polarig.calibration.results import ElementResult, GimbalResult, Residual
 from polarig.controller.report.calibration.states import States
-from polarig.controller.report.calibration.tables import padded
+from polarig.controller.report.calibration.tables import Fits, padded, shares_of
 from polarig.controller.report.drawing import (
     BLUE,
     FAINT,
+    GOLD,
     GREEN,
     INK,
     ORANGE,
     legend_below,
     marker_size,
     numbered,
+    whole_numbers,
 )
 from polarig.model.arrays import Real
 
@@ -45,9 +46,9 @@ def draw_gimbals(figure: Figure, gimbals: Sequence[GimbalResult], joints: Sequen
     _draw_by_antenna(zero, gimbals, "zero_deg", "zero_sigma_deg", joints)
     _draw_by_antenna(backlash, gimbals, "backlash_deg", "backlash_sigma_deg", joints)
     numbers = np.arange(1, len(gimbals) + 1)
-    bounds = [each.boresight_bound_deg for each in gimbals]
+    bounds = padded(gimbals, "boresight_bound_deg", 1)
     bound.plot(numbers, bounds, "o", color=INK, ms=0.8 * marker_size(len(gimbals)))
-    bound.set_ylim(0, 1.1 * max(*bounds, 1e-3))
+    bound.set_ylim(0, 1.1 * np.nanmax([*bounds.flat, 1e-3]))
     bound.grid(axis="y")
     numbered(bound, "Antenna", len(gimbals))
     zero.set(title="(a) Zero", ylabel="Degrees")
@@ -78,8 +79,9 @@ def draw_cuts(figure: Figure, elements: Sequence[ElementResult]) -> None:
                 errors.plot(angle, measured - fitted, "o", ms=2.4, mew=0, **look)
         levels.set_title(f"{plane} plane")
         errors.set_xlabel("Angle off boresight (deg)")
-    panels[0, 0].set_ylabel("Level below the peak (dB)")
-    panels[1, 0].set_ylabel("Co-polar, measured\nless fitted (dB)")
+    panels[0, 0].set_ylabel("Relative to the peak (dB)")
+    reach = max(0.1, *np.abs(panels[1, 0].get_ylim()))
+    panels[1, 0].set(ylabel="Co-polar\nerror (dB)", ylim=(-reach, reach))
     for axes in panels.flat:
         axes.grid()
     legend_below(figure, *panels[0])
@@ -89,13 +91,12 @@ def draw_elements(figure: Figure, elements: Sequence[ElementResult]) -> None:
     directivity, centre, leakage = figure.subplots(1, 3)
     _draw_by_antenna(directivity, elements, "directivity", "directivity_sigma", [""])
     _draw_by_antenna(centre, elements, "phase_centre_m", "phase_centre_sigma_m", "xyz", 1e3)
-    ports = "H port", "V port"
-    _draw_by_antenna(leakage, elements, "cross_polar_db", "cross_polar_sigma_db", ports)
+    ports, looks = ("H port", "V port"), ((INK, "D"), (GOLD, "v"))
+    _draw_by_antenna(leakage, elements, "cross_polar_db", "cross_polar_sigma_db", ports, 1, looks)
     directivity.set_title("(a) Directivity factor p")
     centre.set_title("(b) Phase centre (mm)")
     leakage.set_title("(c) Cross-polar level (dB)")
-    for axes in centre, leakage:
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.27), ncols=3, columnspacing=0.6)
+    legend_below(figure, centre, leakage)
 
 
 def draw_residuals(figure: Figure, fits: Mapping[tuple[str, str], Sequence[Residual]]) -> None:
@@ -103,14 +104,15 @@ def draw_residuals(figure: Figure, fits: Mapping[tuple[str, str], Sequence[Resid
     panels = figure.subplots(1, len(fits), sharey=True, squeeze=False)[0]
     for axes, ((routine, side), residuals) in zip(panels, fits.items(), strict=True):
         numbers, size = np.arange(1, len(residuals) + 1), marker_size(len(residuals))
-        total, misfit = 100 * np.array([(each.total, each.misfit) for each in residuals]).T
+        total, misfit = 100 * np.array([shares_of(each) for each in residuals]).T
         axes.plot(numbers, total, "o", color=BLUE, mfc="none", ms=size, label="all that is left")
         axes.plot(numbers, misfit, "o", color=ORANGE, ms=0.7 * size, label="beyond noise")
         axes.set_title(routine.title())
         axes.grid(axis="y")
         numbered(axes, side.title(), len(residuals))
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_locator(whole_numbers(5))
     panels[0].set_ylabel("Residual (% rms)")
+    panels[0].set_ylim(bottom=0)
     legend_below(figure, panels[0])
 
 
@@ -123,23 +125,24 @@ def _draw_by_code(axes: Axes, values: Real, sigmas: Real, shown: int) -> None:
         colour = _SERIES[arm][0]
         _error_bars(axes, codes, values[shown, arm], sigmas[shown, arm], colour, "o", 1.6, name)
     _frame_the_values(axes, values, sigmas[shown])
-    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    axes.xaxis.set_major_locator(whole_numbers())
     axes.set_xlabel("Code")
 
 
 def _draw_by_antenna(
     axes: Axes,
-    results: Sequence[GimbalResult | ElementResult],
+    results: Fits,
     key: str,
     sigma_key: str,
     labels: Sequence[str],
     scale: float = 1.0,
+    series: Sequence[tuple[str, str]] = _SERIES,
 ) -> None:
     values, sigmas = (scale * padded(results, each, len(labels)) for each in (key, sigma_key))
     size = 0.75 * marker_size(len(results))
     for index, label in enumerate(labels):
         places = np.arange(1, len(results) + 1) + 0.22 * (index - (len(labels) - 1) / 2)
-        _error_bars(axes, places, values[:, index], sigmas[:, index], *_SERIES[index], size, label)
+        _error_bars(axes, places, values[:, index], sigmas[:, index], *series[index], size, label)
     _frame_the_values(axes, values, sigmas)
     numbered(axes, "Antenna", len(results))
 
@@ -156,5 +159,6 @@ def _frame_the_values(axes: Axes, values: Real, sigmas: Real) -> None:
     axes.grid(axis="y")
     if np.isfinite(values).any():
         low, high = np.nanmin(values), np.nanmax(values)
-        room = 0.08 * (high - low) + 1.1 * _SIGMAS * np.nanpercentile(sigmas, 75) or 1
+        typical = np.percentile(np.nan_to_num(sigmas), 90, method="higher")
+        room = 0.08 * (high - low) + 1.1 * _SIGMAS * typical or 1
         axes.set_ylim(low - room, high + room)

@@ -12,7 +12,7 @@ from polarig.model.arrays import Real
 @dataclass(frozen=True, eq=False)
 class States:
     """Arrays are (paths,2,codes). `nominal_db` and `nominal_deg` are what equal steps would give,
-    or zero for a part with no such steps. `worst` is the path that its fit explains least.
+    or zero for a part with no such steps. `worst` is the path that is known least well.
     """
 
     side: str
@@ -58,5 +58,5 @@ def _gathered(side: str, part: str, paths: Sequence[PathResult], step_db: float)
         **fields,
         nominal_db=-step_db * codes.astype(float),
         nominal_deg=(part == "shifter") * sense * 360 * codes / len(codes),
-        worst=int(np.argmax([path.residual.misfit for path in paths])),
+        worst=int(np.median(fields["phase_sigma_deg"], axis=(1, 2)).argmax()),
     )

@@ -1,6 +1,7 @@
 """A calibration's tables. Each sigma is one standard deviation."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,11 +17,38 @@ from polarig.controller.report.calibration.states import States
 from polarig.controller.report.content import Column, Table
 from polarig.model.arrays import Real
 
+Fits: TypeAlias = Sequence[GimbalResult | ElementResult]
+_SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
 
-def padded(results: Sequence[object], key: str, width: int) -> Real:
-    """The field `key` (n,width) of each result, with NaN for what a fit left out."""
-    rows = [[*np.ravel(getattr(each, key)), *[np.nan] * width][:width] for each in results]
-    return np.array(rows, float)
+
+def padded(results: Fits, key: str, width: int) -> Real:
+    """The field `key` (n,width) of each result, with NaN for whatever was not measured."""
+    values = np.full((len(results), width), np.nan)
+    for row, result in zip(values, results, strict=True):
+        if result.residual.fitted:
+            found = np.ravel(getattr(result, key))[:width]
+            row[: len(found)] = found
+    return values
+
+
+def shares_of(residual: Residual) -> tuple[float, float]:
+    """NaN where nothing was fitted."""
+    fitted = residual.fitted and residual.total
+    return (residual.total, residual.misfit) if fitted else (np.nan, np.nan)
+
+
+def accuracy_table(kinds: Sequence[States]) -> Table:
+    columns = [
+        Column("part", [f"{kind.side}s' {kind.part}s" for kind in kinds], "Part"),
+        Column("states", [kind.gain_db.shape[-1] for kind in kinds], "States"),
+    ]
+    for quantity, unit, shown in ("gain", "db", "dB"), ("phase", "deg", "°"):
+        key = f"{quantity}_sigma_{unit}"
+        for name, statistic in ("median", np.median), ("largest", np.max):
+            sigmas = [statistic(getattr(kind, key)) for kind in kinds]
+            heading = f"{quantity.title()}, {name} {_SIGMA} ({shown})"
+            columns.append(Column(f"{name}_{key}", sigmas, heading, ".3f"))
+    return Table("accuracy", "How well the states are known, over all paths and codes.", columns)
 
 
 def states_table(kinds: Sequence[States]) -> Table:
@@ -56,9 +84,9 @@ def joints_table(gimbals: Sequence[GimbalResult], joints: Sequence[str]) -> Tabl
     antenna, joint = np.indices((len(gimbals), len(joints)))
     headings = {
         "zero_deg": "Zero (°)",
-        "zero_sigma_deg": "\N{GREEK SMALL LETTER SIGMA} (°)",
+        "zero_sigma_deg": f"{_SIGMA} (°)",
         "backlash_deg": "Backlash (°)",
-        "backlash_sigma_deg": "\N{GREEK SMALL LETTER SIGMA} (°)",
+        "backlash_sigma_deg": f"{_SIGMA} (°)",
     }
     columns = [
         Column("antenna", antenna + 1, "Antenna"),
@@ -84,11 +112,10 @@ def mounts_table(gimbals: Sequence[GimbalResult]) -> Table:
 
 
 def elements_table(elements: Sequence[ElementResult]) -> Table:
-    sigma = "\N{GREEK SMALL LETTER SIGMA}"
     columns = [
         _antennas(elements),
         Column("directivity", padded(elements, "directivity", 1), "p", ".3f"),
-        Column("directivity_sigma", padded(elements, "directivity_sigma", 1), sigma, ".3f"),
+        Column("directivity_sigma", padded(elements, "directivity_sigma", 1), _SIGMA, ".3f"),
         *_vector(elements, "phase_centre_m", "phase_centre_{}_m", "xyz", "Centre {} (m)", ".4f"),
         *_vector(elements, "phase_centre_sigma_m", "phase_centre_{}_sigma_m", "xyz"),
         *_vector(elements, "cross_polar_db", "cross_polar_{}_db", "HV", "Cross-polar {} (dB)"),
@@ -111,7 +138,7 @@ def cuts_table(elements: Sequence[ElementResult]) -> Table:
 
 def residuals_table(fits: Mapping[tuple[str, str], Sequence[Residual]]) -> Table:
     rows = [
-        (routine, side, number, residual.total, residual.misfit)
+        (routine, side, number, *shares_of(residual))
         for (routine, side), residuals in fits.items()
         for number, residual in enumerate(residuals, start=1)
     ]
@@ -138,7 +165,7 @@ def _antennas(results: Sequence[object]) -> Column:
 
 
 def _vector(
-    results: Sequence[object],
+    results: Fits,
     field: str,
     key: str,
     names: str,

@@ -92,11 +92,13 @@ def draw_ellipses(axes: Axes, places: Real, jones: Complex) -> None:
 def draw_cone(axes: Axes, max_tilt: float, sounded: Real, final: Real | None) -> None:
     """Boresights by tilt and azimuth, of rotations (n,3,3)."""
     limit = math.degrees(max_tilt)
-    axes.add_patch(Circle((0, 0), limit, fill=False, color=GREY, ls="--", lw=0.7, label="limit"))
+    axes.add_patch(Circle((0, 0), limit, fc="#F4F4F4", ec=FAINT, lw=0.6, zorder=0, label="allowed"))
     size = 3 if len(sounded) < 400 else 1.5
-    axes.plot(*_leaning(sounded).T, ".", color=FAINT, ms=size, label="sounded", rasterized=size < 3)
+    axes.plot(
+        *_leaning(sounded).T, "o", c=GREY, ms=size, mew=0, label="sounded", rasterized=size < 3
+    )
     if final is not None:
-        axes.plot(*_leaning(final).T, "o", color=ORANGE, ms=size + 0.5, label="chosen")
+        axes.plot(*_leaning(final).T, "o", color=ORANGE, ms=size + 1, label="chosen")
     reach = 1.12 * max(limit, np.abs(_leaning(sounded)).max(initial=1))
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     axes.set(xlabel="Tilt toward +x (deg)", ylabel="Tilt toward +y (deg)")

@@ -1,7 +1,6 @@
 """Puts a run's report together: its verdict, headline figures, sections and provenance."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from polarig.controller.report.content import Block, Facts, Notes, Report, Scalar
 from polarig.controller.report.run import sections, tables
 from polarig.controller.report.run.recorded import Outcome, RecordedRun
-from polarig.controller.report.wording import carrier, counted, duration, number
+from polarig.controller.report.wording import carrier, counted, duration, moment, number
 
 _ENDINGS = {
     "ok": "Every rate was met, and confirmed on fresh readings.",
@@ -51,7 +50,7 @@ def _unfinished(run: RecordedRun) -> Report:
     return Report(
         title=f"Run on {rig.name}",
         subtitle=f"{size}, {carrier(rig.frequency)}, {record.request.scheme} scheme, "
-        f"{_time(record.started)}",
+        f"{moment(record.started)}",
         simulated=record.simulated,
         verdict=_ENDINGS.get(record.status, "The run failed before it had a result."),
         good=record.status == "ok",
@@ -116,13 +115,13 @@ def _with_outcome(report: Report, run: RecordedRun, outcome: Outcome) -> Report:
         report,
         verdict=report.verdict + _losses(outcome),
         highlights=highlights,
+        warnings=summary.warnings,
         summary={**report.summary, **figures},
         sections={
             **report.sections,
             "Poses and polarization": [sections.setting_plot(run, outcome)],
             "Saving": sections.saving_section(run, outcome),
             "SINR": sections.sinr_section(run, outcome),
-            "Warnings": [Notes("The run noted", summary.warnings)] if summary.warnings else [],
             "Antennas": [tables.antennas_table(run, outcome)],
             "Convergence": sections.convergence_section(outcome),
             "Residuals": sections.residuals_section(run, outcome),
@@ -147,13 +146,13 @@ def _provenance(run: RecordedRun) -> list[Block]:
     facts = {
         "Readings from": source,
         "Folder": run.path.resolve().name,
-        "Started": _time(record.started),
-        "Ended": _time(record.finished) if record.finished else "not recorded",
+        "Started": moment(record.started),
+        "Ended": moment(record.finished) if record.finished else "not recorded",
         "Request": f"scheme {request.scheme}, method {request.method}, on fault {request.on_fault}",
         "Rates (bit/s/Hz)": ", ".join(f"{rate:g}" for rate in request.rates),
         "Effort": f"{counted(run.pose_count, 'pose')}, {counted(journal.readings, 'reading')} "
         f"({confirmed:,} confirmed), {counted(journal.sittings, 'sitting')}",
-        "Calibration": f"{', '.join(calibration.parts)}, of {calibration.date}"
+        "Calibration": f"{', '.join(calibration.parts)}, of {moment(calibration.date)}"
         if calibration
         else "none",
         "Software": ", ".join(f"{name} {version}" for name, version in record.versions.items()),
@@ -171,7 +170,3 @@ def _provenance(run: RecordedRun) -> list[Block]:
 
 def _states(count: int) -> str:
     return f"{count} states" if count > 1 else "none"
-
-
-def _time(moment: datetime) -> str:
-    return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -1,11 +1,10 @@
 """A run's charts: its saving, SINRs, convergence, residuals and soundings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from polarig.controller.report.drawing import (
     BLUE,
@@ -17,6 +16,7 @@ from polarig.controller.report.drawing import (
     legend_below,
     marker_size,
     numbered,
+    whole_numbers,
 )
 from polarig.controller.report.run.array_plots import draw_cone
 from polarig.controller.report.run.recorded import Details, Summary
@@ -81,7 +81,9 @@ def draw_convergence(figure: Figure, summary: Summary, details: Details) -> None
     predicted = [each.predicted_dbm for each in details.rounds]
     trials.plot(rounds, predicted, "o-", color=BLUE, label="on the learned channel")
     measured = [each.measured_dbm for each in details.rounds]
-    trials.plot(rounds, measured, "s-", color=ORANGE, label="on readings at that pose")
+    trials.plot(
+        rounds, measured, "s-", color=ORANGE, ms=6, mfc="none", label="on readings at that pose"
+    )
     numbered(trials, "Pose tried", len(rounds))
     for axes, title in (search, "(a) First search"), (trials, "(b) Trials on the rig"):
         axes.axhline(summary.power_dbm, color=INK, lw=0.8, label="result, with its margin")
@@ -121,12 +123,12 @@ def draw_soundings(
 
 def _draw_links(figure: Figure, axes: Axes, levels: Real, title: str, label: str) -> None:
     users, antennas = levels.shape
-    edges: Sequence[Real] = [np.arange(count + 1) + 0.5 for count in (antennas, users)]
+    edges = [np.arange(count + 1) + 0.5 for count in (antennas, users)]
     mesh = axes.pcolormesh(*edges, levels, cmap="viridis", rasterized=True)
     figure.colorbar(mesh, ax=axes, label=label, aspect=25).outline.set_visible(False)
     numbered(axes, "Antenna", antennas)
     axes.set(title=title, ylabel="User", xlim=(0.5, antennas + 0.5), ylim=(users + 0.5, 0.5))
-    axes.yaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_locator(whole_numbers())
 
 
 def _label_above(axes: Axes, x: float, y: float, text: str) -> None:

@@ -12,6 +12,7 @@ from polarig.controller.report.wording import number
 from polarig.model.arrays import Complex, Real
 from polarig.model.channel import sinrs_for
 
+_ROUGH_DB = 1.0
 _METHOD = (
     "Method. On the channel that the run learned, the boresights, the rolls and the polarization "
     "states (the antennas' and the users') are switched one after another from the fixed array's "
@@ -36,10 +37,15 @@ def setting_plot(run: RecordedRun, outcome: Outcome) -> Plot:
     caption = (
         "The final setting, seen from the users' side, with x to the right and y up. (a) Each "
         f"stem is a boresight's tilt; the rim is {np.degrees(limit):.3g}°, the limit. (b) The "
-        "field on each boresight, roll included. (c) The wave that each user receives best. "
-        "Handedness is that of IEEE Std 145: coming toward the reader, a right-hand wave turns "
-        "anticlockwise."
+        "field on each boresight, roll included. (c) The wave that each user receives best, its "
+        "cables aside. Handedness is that of IEEE Std 145: coming toward the reader, a right-hand "
+        "wave turns anticlockwise."
     )
+    if not (run.calibration and "elements" in run.calibration.parts):
+        caption += (
+            " The elements were not calibrated: unknown cables and leakage can make the true "
+            "ellipses differ from these."
+        )
     if face is None:
         caption += " The antennas are drawn in reading order, as their real places do not fit."
     return Plot(
@@ -77,13 +83,21 @@ def saving_section(run: RecordedRun, outcome: Outcome) -> list[Block]:
             f"The measured saving is {number(measured)} dB. It cannot be split: on the learned "
             "channel, the settings between the fixed array and this one do not reach the rates."
         ]
-    names = "Pointing", "Roll", "Polarization\nstate", "Margin and\nfit error"
-    steps = dict(zip(names, [*split.share, measured - split.share.sum()], strict=True))
+    roll_owner = owner_of_roll(run.capability)
+    roll = {"roll": "Roll", "polarization": "Roll\n(spare)", "pointing": "Roll\n(not free)"}
+    names = "Pointing", roll[roll_owner], "Polarization\nstate", "Margin and\nfit error"
+    remainder = measured - split.share.sum()
+    steps = dict(zip(names, [*split.share, remainder], strict=True))
     caption = (
-        "Where the saving comes from. Both ends were measured on this rig, and the steps between "
-        "them, in dB saved, come from the learned channel."
+        "Where the saving comes from. Both ends come from the run's readings, and the steps "
+        "between them, in dB saved, from the channel that it learned."
     )
-    remarks = [_ROLL[owner_of_roll(run.capability)]]
+    remarks = [_ROLL[roll_owner]]
+    if abs(remainder) > _ROUGH_DB:
+        caption += (
+            f" That leaves {abs(remainder):.1f} dB unexplained, so the shares are only rough."
+        )
+        caption += " A calibrated rig learns its channel better." * (run.calibration is None)
     if split.orders < 6:
         remarks.append(f"Only {split.orders} of the orders reach the rates at every step.")
     if (outcome.dropped | outcome.frozen).any():
