@@ -21,7 +21,7 @@ from polarig.controller.manual import Choice, Joints, Measurement
 from polarig.controller.record.folder import BenchRecord, RunFolder
 from polarig.controller.record.journal import Journal
 from polarig.controller.tracking.policy import TrackingPolicy
-from polarig.controller.tracking.tracker import Tracker, checked_rates
+from polarig.controller.tracking.tracker import Tracker
 from polarig.drivers.rig import Rig
 from polarig.model.arrays import Real
 from polarig.model.errors import AntennaError, InputError, InterlockError
@@ -126,13 +126,13 @@ class Controller:
         """
         self._require_unstopped()
         require_phase(self.spec)
-        request, policy = checked_rates(self.rig, rates), policy or TrackingPolicy()
-        tracker = Tracker(self.rig, self.knowledge.feeds, request, policy, self._on_fault)
+        policy = policy or TrackingPolicy()
+        tracker = Tracker(self.rig, self.knowledge.feeds, rates, policy, self._on_fault)
         self.before_change()
         with ExitStack() as ending:
             ending.callback(self.rig.sounder.rf_off)
             ending.callback(self.rig.gimbals.stop)
-            tracker.acquire(progress)
+            tracker.start(progress)
             yield tracker
 
     def move(

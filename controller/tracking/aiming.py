@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,58 +27,78 @@ def angles_between(a: Real, b: Real) -> Real:
     return angles
 
 
+class Aim(NamedTuple):
+    """`boresights` (M,3), and the unit `polarizations` (M,2) to go with them."""
+
+    boresights: Real
+    polarizations: Complex
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """What other boresights would cost, judged on recent `gains` (S,K,M) at `boresights` (M,3).
+    """What another aim would cost, judged on recent looks at u^H H (S,K,M,2) from the `present`.
 
     Each link keeps its fades and phases, and is scaled as `coverage` says. Several moments are
     used because a gimbal is too slow to exploit any one of them.
     """
 
     coverage: Coverage
-    boresights: Real
-    gains: Complex
+    present: Aim
+    ports: Complex
     targets: Real
     noise: Real
     travel_cost: float
 
-    def net_saving(self, boresights: Real) -> float:
-        """The dB of power that `boresights` (M,3) would save, less the cost of going there."""
-        scale = self.coverage.amplitudes(boresights) / self.coverage.amplitudes(self.boresights)
-        (now, then), _ = self._power(
-            np.stack([self.gains, self.gains * scale]), np.log(self.targets)
-        )
-        travel = angles_between(boresights, self.boresights).mean()
-        return float(now - then - self.travel_cost * travel)
+    def net_saving(self, aim: Aim) -> float:
+        """The dB that turning to `aim` would save, less the cost of going there.
+
+        What its polarizations would save with no turning does not count.
+        """
+        unturned = Aim(self.present.boresights, aim.polarizations)
+        gains = np.stack([self._gains(each) for each in (aim, self.present, unturned)])
+        (then, *now), _ = self._power(gains, np.log(self.targets))
+        travel = angles_between(aim.boresights, self.present.boresights).mean()
+        return float(min(now) - then - self.travel_cost * travel)
 
     def search(
         self, candidates: Real, reachable: Mask, rng: np.random.Generator
-    ) -> Generator[None, None, Real]:
+    ) -> Generator[None, None, Aim]:
         """Improve one antenna at a time, among the `candidates` (n,3) `reachable` (M,n) by it.
 
-        Yields after each, about once a millisecond, so that W is never kept waiting.
+        An antenna may turn a little, or go over to any user in that user's polarization. Yields
+        after each, about once a millisecond, so that W is never kept waiting.
         """
-        best, gains = self.boresights.copy(), self.gains.copy()
-        offered = self.coverage.amplitudes(candidates)
-        present = self.coverage.amplitudes(self.boresights)
+        start, gains = self.present.boresights, self._gains(self.present)
+        best = Aim(start.copy(), self.present.polarizations.copy())
+        offered, heard = self.coverage.amplitudes(candidates), self.coverage.amplitudes(start)
+        covariance = np.einsum("skmp,skmq->mkpq", self.ports.conj(), self.ports)
+        matched = np.linalg.eigh(covariance).eigenvectors[..., -1]
         log_snr = np.log(self.targets)
         movable = np.flatnonzero(reachable.any(axis=1))
         for m in np.concatenate([rng.permutation(movable) for _ in range(_SWEEPS)]):
-            near = np.argsort(np.where(reachable[m], -candidates @ best[m], 2))[:_NEIGHBOURS]
-            favourites = (offered * reachable[m]).argmax(axis=1)
-            picks = np.union1d(rng.permutation(near)[:_NEIGHBOURS_TRIED], favourites)
-            options = np.vstack(
-                [best[m], self.boresights[m], candidates[picks[reachable[m, picks]]]]
-            )
-            scale = self.coverage.amplitudes(options).T / present[:, m]
-            tried = np.repeat(gains[None], len(options), axis=0)
-            tried[..., m] = self.gains[..., m] * scale[:, None]
+            allowed = candidates[reachable[m]]
+            near = np.argsort(-allowed @ best.boresights[m])[:_NEIGHBOURS]
+            steps = allowed[rng.permutation(near)[:_NEIGHBOURS_TRIED]]
+            favourites = allowed[offered[:, reachable[m]].argmax(axis=1)]
+            aims = np.vstack([best.boresights[m], steps, start[m], favourites])
+            kept = np.tile(best.polarizations[m], (1 + len(steps), 1))
+            polarizations = np.vstack([kept, self.present.polarizations[m], matched[m]])
+            scale = self.coverage.amplitudes(aims).T / heard[:, m]
+            tried = np.repeat(gains[None], len(aims), axis=0)
+            tried[..., m] = np.einsum("skp,np,nk->nsk", self.ports[:, :, m], polarizations, scale)
             power, log_snrs = self._power(tried, log_snr)
-            travel = angles_between(options, self.boresights[m]) / len(best)
+            travel = angles_between(aims, start[m]) / len(start)
             chosen = np.argmin(power + self.travel_cost * travel)
-            best[m], gains, log_snr = options[chosen], tried[chosen], log_snrs[chosen]
+            best.boresights[m], best.polarizations[m] = aims[chosen], polarizations[chosen]
+            gains, log_snr = tried[chosen], log_snrs[chosen]
             yield
         return best
+
+    def _gains(self, aim: Aim) -> Complex:
+        heard = self.coverage.amplitudes(self.present.boresights)
+        scale = self.coverage.amplitudes(aim.boresights) / heard
+        gains: Complex = np.sum(self.ports * aim.polarizations, axis=-1) * scale
+        return gains
 
     def _power(self, gains: Complex, log_snr: Real) -> tuple[Real, Real]:
         """The mean dB (n,) over the moments of `gains` (n,S,K,M), and the uplink's log SNRs."""

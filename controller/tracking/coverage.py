@@ -17,9 +17,9 @@ from polarig.model.geometry import spiral
 
 _DIRECTIONS = spiral(96, np.radians(85))
 _POSES_KEPT = 8
-_MEMORY = 2.0
+_MEMORY = 5.0
 """Seconds of age in which a reading loses all but 1/e of its weight."""
-_MOST_LOOKS = 12
+_MOST_LOOKS = 8
 _CHANGED = 0.3
 """The share of a user's gains that must have changed for anything to age."""
 _SPARSITY = 0.03
@@ -62,15 +62,15 @@ class CoverageLearner:
         self._poses.append(_Pose(boresights, power, 1, self.age))
         self._reference = None
 
-    def observe(self, gains: Complex, time: float) -> None:
-        """Another look (K,M) from the same pose."""
-        pose = self._poses[-1]
+    def observe(self, ports: Complex, time: float) -> None:
+        """Another look (K,M,2) from the same pose."""
+        pose, gains = self._poses[-1], ports.reshape(len(ports), -1)
         before, then = self._reference = self._reference or (gains, time)
         if (_energy(gains - before) > _CHANGED * _energy(before)).any():
             self.age += time - then
             self._reference = gains, time
         pose.looks, pose.age = min(pose.looks + 1, _MOST_LOOKS), self.age
-        pose.power = pose.power + (np.abs(gains) ** 2 - pose.power) / pose.looks
+        pose.power = pose.power + (_energy(ports) - pose.power) / pose.looks
 
     def fit(self, working: Mask) -> Coverage:
         """Non-negative least squares for each user, on the `working` (M,) antennas' readings."""

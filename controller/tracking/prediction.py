@@ -15,7 +15,7 @@ class Predictor:
     """
 
     def __init__(self, gains: Complex, time: float, interval: float) -> None:
-        self._level, self.time, self._interval = gains, time, interval
+        self._level, self.time, self.interval = gains, time, interval
         self._slope = np.zeros_like(gains)
         self._spin: Real = np.zeros((len(gains), 1))
 
@@ -37,7 +37,7 @@ class Predictor:
             self._level = gains
             return
         surprise = gains - expected * np.exp(1j * slip)
-        span = max(elapsed, self._interval)
+        span = max(elapsed, self.interval, 1e-9)
         self._level = gains - (1 - _LEVEL_GAIN) * surprise
         self._slope += _SLOPE_GAIN * surprise / span
-        self._spin = self._spin + _SLOPE_GAIN * slip / span
+        self._spin = self._spin + (_SLOPE_GAIN if self._spin.any() else 1) * slip / span

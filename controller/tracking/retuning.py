@@ -17,9 +17,9 @@ from polarig.model.feeds import Codes
 
 Side = Literal["antennas", "users"]
 
-_PROBE = 0.2
-"""Radians of a trial step, which takes 0.17 dB from a matched link."""
-_STRIDE = 0.4
+_PROBE = 0.16
+"""Radians of a trial step, which takes 0.1 dB from a matched link."""
+_STRIDE = 0.5
 """The share of the way to the best polarization taken at once. The rest averages over fades."""
 _LONGEST_STRIDE = 0.25
 
@@ -43,7 +43,7 @@ class Retuner:
             "users": capability.freedom.rx,
         }
         self.sides = [side for side in freedom if freedom[side] != "fixed"]
-        self.is_gentle = capability.has_fine_codes
+        self._is_gentle = capability.has_fine_codes
         """Coarse parts have no small steps, so their trials disturb the users."""
         self._rng = np.random.default_rng(0)
         splits = self._feeds.splits
@@ -55,7 +55,7 @@ class Retuner:
         """The same polarizations, with no needless attenuation."""
         most = self._feeds.splitter.shape[-1] - 1
         codes = replace(codes, splitter=np.minimum(codes.splitter, most))
-        return self._toward_tx(codes, self._feeds.tx_polarization(codes))
+        return self.toward(codes, self._feeds.tx_polarization(codes))
 
     def trial(self, side: Side, codes: Codes) -> Trial:
         """Random signs keep the steps from adding up at any user."""
@@ -70,10 +70,22 @@ class Retuner:
         # In quadrature with both arms, a step leaves the feed's loss nearly as it is.
         arms = self._unmixed(self._feeds.tx_polarization(codes))
         aside = 1j * np.exp(1j * np.angle(arms)) * np.abs(arms[:, ::-1]) * [1, -1]
-        size = _PROBE if self.is_gentle else 1.0
+        size = _PROBE if self._is_gentle else 1.0
         wanted = arms + size * self._rng.choice([-1, 1], (len(arms), 1)) * aside
         wanted = (self._feeds.coupling @ wanted[..., None])[..., 0]
-        return Trial(side, codes, self._toward_tx(codes, wanted))
+        return Trial(side, codes, self.toward(codes, wanted))
+
+    def port_gains(self, trial: Trial, present: Complex, tried: Complex) -> Complex:
+        """u^H H (K,M,2), from the gains under the present codes and under the antennas' trial.
+
+        Where the two codes agree, only the part along the present v is known.
+        """
+        v, other = (self._feeds.tx_polarization(codes) for codes in (trial.present, trial.codes))
+        loss, v = np.linalg.norm(v, axis=1), unit(v)
+        along, aside = present / loss, _orthogonal(v)
+        across = _ratio(tried - along * np.vecdot(v, other), np.vecdot(aside, other), 0.02 * loss)
+        ports: Complex = along[..., None] * v.conj() + across[..., None] * aside.conj()
+        return ports
 
     def conclude(
         self, trial: Trial, present: Complex, tried: Complex, targets: Real, bold: bool
@@ -82,7 +94,7 @@ class Retuner:
 
         A `bold` step goes all the way, which is for when nobody is being served.
         """
-        stride = 1.0 if bold or not self.is_gentle else _STRIDE
+        stride = 1.0 if bold or not self._is_gentle else _STRIDE
         improve = self._better_tx if trial.side == "antennas" else self._better_rx
         try:
             return improve(trial, present, tried, targets, stride)
@@ -92,15 +104,12 @@ class Retuner:
     def _better_tx(
         self, trial: Trial, present: Complex, tried: Complex, targets: Real, stride: float
     ) -> Codes:
-        v, other = (self._feeds.tx_polarization(codes) for codes in (trial.present, trial.codes))
-        loss = np.linalg.norm(v, axis=1)
-        v = v / loss[:, None]
-        aside = v[:, ::-1].conj() * [-1, 1]
-        along = present / loss
-        across = _ratio(tried - along * np.vecdot(v, other), np.vecdot(aside, other), 0.02 * loss)
+        v = unit(self._feeds.tx_polarization(trial.present))
+        aside, ports = _orthogonal(v), self.port_gains(trial, present, tried)
+        along, across = np.sum(ports * v, axis=-1), np.sum(ports * aside, axis=-1)
         slope = _slope(along, across, targets, self._noise, axis=0)
         step = _limited(stride * slope, stride)
-        return self._toward_tx(trial.present, v + step[:, None] * aside)
+        return self.toward(trial.present, v + step[:, None] * aside)
 
     def _better_rx(
         self, trial: Trial, present: Complex, tried: Complex, targets: Real, stride: float
@@ -125,7 +134,7 @@ class Retuner:
         steps: Integer = self._rng.choice([-1, 1], (count, 1)) * np.array([-size, max(size, 1)])
         return steps
 
-    def _toward_tx(self, codes: Codes, wanted: Complex) -> Codes:
+    def toward(self, codes: Codes, wanted: Complex) -> Codes:
         """Match each arm in its own phase, so that the W in use still fits afterwards."""
         arms = self._unmixed(wanted)
         split = np.abs(self._split_angles - _split_angle(arms)[:, None]).argmin(axis=1)
@@ -137,6 +146,16 @@ class Retuner:
     def _unmixed(self, polarization: Complex) -> Complex:
         arms: Complex = (self._unmixing @ polarization[..., None])[..., 0]
         return arms
+
+
+def unit(polarization: Complex) -> Complex:
+    normalized: Complex = polarization / np.linalg.norm(polarization, axis=-1, keepdims=True)
+    return normalized
+
+
+def _orthogonal(polarization: Complex) -> Complex:
+    orthogonal: Complex = polarization[:, ::-1].conj() * [-1, 1]
+    return orthogonal
 
 
 def _slope(along: Complex, across: Complex, targets: Real, noise: Real, axis: int) -> Complex:

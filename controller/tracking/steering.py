@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from polarig.controller.loop.poses import joints_toward, nearby_rotations
-from polarig.controller.tracking.aiming import Outlook, angles_between, candidate_boresights
+from polarig.controller.tracking.aiming import Aim, Outlook, angles_between, candidate_boresights
 from polarig.controller.tracking.coverage import CoverageLearner
+from polarig.controller.tracking.links import Look
 from polarig.controller.tracking.policy import TrackingPolicy
 from polarig.drivers.motion import Gimbals
 from polarig.model.arrays import Complex, Mask, Real
@@ -22,11 +23,12 @@ _WIDE_VIEW = np.radians(8)
 
 
 class Move(NamedTuple):
-    """`joints` (M,A), and the net dB that they should save: none, for a refresh."""
+    """`joints` (M,A), and `polarizations` (M,2) for the antennas (M,) to be `repolarized`."""
 
     joints: Real
+    polarizations: Complex
+    repolarized: Mask
     reason: Literal["saving", "refresh"]
-    saving: float
 
 
 class Steering:
@@ -55,19 +57,20 @@ class Steering:
         self._looks.clear()
         self._thought, self._new_looks = None, 0
 
-    def look(self, gains: Complex, time: float) -> None:
-        """Take the gains (K,M) per radiated root watt, measured with the gimbals at rest."""
+    def look(self, look: Look) -> None:
+        """Take one that was measured with the gimbals at rest."""
+        ports, self._polarizations, time = look
         if self._looks:
-            self.learner.observe(gains, time)
+            self.learner.observe(ports, time)
         else:
-            self.learner.arrive(self._gimbals.rotations()[..., 2], np.abs(gains) ** 2)
-        self._looks.append(gains)
+            self.learner.arrive(self._gimbals.rotations()[..., 2], np.vecdot(ports, ports).real)
+        self._looks.append(ports)
         self._new_looks += 1
 
     def think(self, targets: Real, working: Mask) -> Move | None:
         """A millisecond or two of planning. Returns a move once one proves worth making."""
         if self._thought is None:
-            if self._new_looks < LOOKS:
+            if len(self._looks) < LOOKS or self._new_looks < LOOKS // 2:
                 return None
             self._thought, self._new_looks = self._plan(targets, working), 0
         try:
@@ -84,25 +87,25 @@ class Steering:
             self._surveyed = self.learner.age
         elif self.learner.age - self._surveyed > policy.refresh:
             self._surveyed, self._refreshes = self.learner.age, self._refreshes + 1
-            return Move(self._joints(nearby_rotations(rotations, self._refreshes)), "refresh", 0.0)
+            joints = self._joints(nearby_rotations(rotations, self._refreshes))
+            return Move(joints, self._polarizations, np.zeros_like(working), "refresh")
         coverage = self.learner.fit(working)
         yield
 
         def outlook() -> Outlook:
-            looks = np.array(self._looks)
-            return Outlook(coverage, boresights, looks, targets, self._noise, policy.travel_cost)
+            present, looks = Aim(boresights, self._polarizations), np.array(self._looks)
+            return Outlook(coverage, present, looks, targets, self._noise, policy.travel_cost)
 
-        reachable = self._reachable & ~gimbals.frozen[:, None]
-        best = yield from outlook().search(self._candidates, reachable, self._rng)
-        # By now there are new looks, on which a saving that only fitted the fades is gone.
-        saving = outlook().net_saving(best)
-        if saving <= policy.threshold:
+        reachable, planned_on = self._reachable & ~gimbals.frozen[:, None], outlook()
+        best = yield from planned_on.search(self._candidates, reachable, self._rng)
+        # By now there are newer looks, on which a saving that only fitted the fades is smaller.
+        if outlook().net_saving(best) <= policy.threshold:
             return None
         yield
-        stays = angles_between(best, boresights)[:, None] < 1e-6
-        return Move(
-            np.where(stays, gimbals.joints(), self._joints(without_roll(best))), "saving", saving
-        )
+        stays = angles_between(best.boresights, boresights)[:, None] < 1e-6
+        joints = np.where(stays, gimbals.joints(), self._joints(without_roll(best.boresights)))
+        changed = (best.polarizations != planned_on.present.polarizations).any(axis=1)
+        return Move(joints, best.polarizations, changed, "saving")
 
     def _joints(self, rotations: Real) -> Real:
         return joints_toward(self._gimbals, rotations, self._gimbals.joints(), spare_roll=True)

@@ -1,7 +1,6 @@
-"""A W that holds until the next one, with a margin learned from how earlier ones fared."""
+"""A W that holds until the next one."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,59 +9,27 @@ from polarig.model.arrays import Complex, Real
 from polarig.model.channel import radiated_power, sinrs
 from polarig.model.errors import UnreachableError
 
-_DEVIATIONS = 2.4
-_LEAST_MARGIN, _MOST_MARGIN = 0.01, np.log(10)
-_MEMORY = 16
+_DEEPEST_SAG = 2.0
 _TINY = 1e-30
-
-
-@dataclass
-class Experience:
-    """How Ws have fared while the tracker did one kind of chore.
-
-    `lifetime` is the seconds until the next W. `error` (K,) is the mean square, in nepers of SINR,
-    by which the next sounding differed from the prediction.
-    """
-
-    lifetime: float
-    error: Real
-    _lifetimes: list[float] = field(default_factory=list)
-    _count: int = 0
-
-    def note_lifetime(self, seconds: float) -> None:
-        """A median, so that one pause does not count."""
-        self._lifetimes = [*self._lifetimes[-4:], seconds]
-        self.lifetime = sorted(self._lifetimes)[(len(self._lifetimes) - 1) // 2]
-
-    def note_error(self, expected: Real, achieved: Real) -> None:
-        self._count = min(self._count + 1, _MEMORY)
-        error = np.minimum(np.abs(np.log((achieved + _TINY) / (expected + _TINY))), 1.0) ** 2
-        # Trouble is believed sooner than calm.
-        weight = np.where(error > 4 * self.error, 2, 1) / (self._count + 1)
-        self.error = self.error + weight * (error - self.error)
 
 
 def lasting_beamformers(
     first: Complex,
     last: Complex,
-    error: Real,
     tx_polarization: Complex,
     targets: Real,
     noise: Real,
     max_power: float,
 ) -> Complex:
-    """The drive W (M,K) that meets `targets` while the gains (K,M) go from `first` to `last`.
+    """The drive W (M,K) that meets SINR `targets` while the gains (K,M) go from `first` to `last`.
 
-    `error` is an `Experience`'s. Where no W can, or none within `max_power` watts, this is a W
-    for lower rates.
+    Where no W can, or none within `max_power` watts, this is a W for lower rates.
     """
     middle = (first + last) / 2
-    margin = np.clip(_DEVIATIONS * np.sqrt(error), _LEAST_MARGIN, _MOST_MARGIN)
-    wanted = targets * np.exp(margin)
-    trial = _nearest_possible(middle, tx_polarization, wanted, noise)
+    trial = _nearest_possible(middle, tx_polarization, targets, noise)
     worst = np.minimum(sinrs(first, trial, noise), sinrs(last, trial, noise))
-    sag = np.clip(wanted / (worst + _TINY), 1, np.exp(_MOST_MARGIN - margin))
-    beamformers = _nearest_possible(middle, tx_polarization, wanted * sag, noise)
+    sag = np.clip(targets / (worst + _TINY), 1, _DEEPEST_SAG)
+    beamformers = _nearest_possible(middle, tx_polarization, targets * sag, noise)
     return beamformers * _headroom(beamformers, tx_polarization, max_power)
 
 

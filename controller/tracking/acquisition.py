@@ -1,0 +1,79 @@
+"""Finds the users, aims at them and tunes, before anyone is served."""
+
+import numpy as np
+
+from polarig.controller.loop.exploring import Progress
+from polarig.controller.loop.poses import joints_toward, survey_rotations
+from polarig.controller.tracking.links import Links
+from polarig.controller.tracking.steering import LOOKS, Move, Steering
+from polarig.model.arrays import Real
+
+_AIMING_ROUNDS = 2
+_TUNING_ROUNDS = 10
+_LOOK_SPACING = 0.08
+"""Seconds: long enough for a walking user's fades to change."""
+
+
+def acquire(links: Links, steering: Steering | None, targets: Real, progress: Progress) -> None:
+    """Without `steering`, nothing moves."""
+    codes = links.retuner.usable(links.rig.feeds.read())
+    if steering:
+        _tour(links, steering, progress)
+    links.set(codes)
+    _tune(links, targets)
+    if steering is None:
+        return
+    for done in range(_AIMING_ROUNDS):
+        progress("Aiming", done, _AIMING_ROUNDS)
+        if move := _plan(links, steering, targets):
+            with links.despite_faults():
+                links.rig.move(move.joints)
+            links.repolarize(move.polarizations, move.repolarized & links.sees_both_ports)
+            _tune(links, targets)
+    links.start_afresh()
+    progress("Aiming", _AIMING_ROUNDS, _AIMING_ROUNDS)
+
+
+def _tour(links: Links, steering: Steering, progress: Progress) -> None:
+    """Hear every user from all round the cone, and come back."""
+    gimbals, antennas = links.rig.gimbals, links.rig.spec.array.count
+    start, count = gimbals.joints(), min(max(32 // antennas, 3), 9)
+    poses = [*survey_rotations(antennas, gimbals.usable_tilt, count, False), gimbals.rotations()]
+    tour = [joints_toward(gimbals, rotations, start, spare_roll=True) for rotations in poses]
+    gimbals.check_plan(tour)
+    states = links.capability.sounding_states
+    for done, joints in enumerate(tour):
+        progress("Finding the users", done, len(tour))
+        with links.despite_faults():
+            links.rig.move(joints)
+        powers = []
+        for codes in states:
+            links.set(codes)
+            powers.append(np.abs(links.sound()[0] / np.linalg.norm(links.tx, axis=1)) ** 2)
+        # Matched polarizations give about twice the mean over orthogonal ones.
+        power = np.mean(powers, axis=0) * min(len(states), 2)
+        steering.learner.arrive(gimbals.rotations()[..., 2], power)
+    progress("Finding the users", len(tour), len(tour))
+
+
+def _tune(links: Links, targets: Real) -> None:
+    links.start_afresh()
+    for side in links.sides * _TUNING_ROUNDS:
+        links.retune(side, targets, bold=True)
+        links.predictor.observe(*links.sound(), retuned=True)
+        links.predictor.observe(*links.sound())
+
+
+def _plan(links: Links, steering: Steering, targets: Real) -> Move | None:
+    context = links.rig.context
+    for _ in range(LOOKS):
+        context.wait(_LOOK_SPACING)
+        links.start_afresh()
+        both = links.retune("antennas", targets, bold=False)[1] if links.sees_both_ports else None
+        steering.look(both or links.look())
+    move = steering.think(targets, links.working)
+    while steering.is_thinking:
+        context.checkpoint()
+        move = steering.think(targets, links.working)
+    steering.forget_pose()
+    return move

@@ -1,0 +1,103 @@
+"""The links as the tracker knows them: the codes set, and the gains sounded and predicted."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from polarig.controller.loop.capability import Capability
+from polarig.controller.loop.survey import OnFault, with_fault_hint
+from polarig.controller.tracking.policy import TrackingPolicy
+from polarig.controller.tracking.prediction import Predictor
+from polarig.controller.tracking.retuning import Retuner, Side, unit
+from polarig.drivers.rig import Rig
+from polarig.drivers.sounder import Reading
+from polarig.model.arrays import Complex, Mask, Real
+from polarig.model.errors import AntennaError
+from polarig.model.feeds import Codes
+
+
+class Look(NamedTuple):
+    """u^H H (K,M,2) at a rig `time`, with the unit `polarizations` (M,2) that were in use."""
+
+    ports: Complex
+    polarizations: Complex
+    time: float
+
+
+class Links:
+    """`tx` (M,2) and `rx` (K,2) are the port gains of the present `codes`.
+
+    `sides` are those that are retuned. With `sees_both_ports`, the antennas' trials are gentle, and
+    frequent enough to plan on.
+    """
+
+    predictor: Predictor
+
+    def __init__(
+        self, rig: Rig, capability: Capability, policy: TrackingPolicy, on_fault: OnFault
+    ) -> None:
+        self.rig, self.capability, self.retuner = rig, capability, Retuner(capability)
+        self.sides = self.retuner.sides if policy.retunes else []
+        self.sees_both_ports = "antennas" in self.sides and capability.has_fine_codes
+        self._policy, self._on_fault = policy, on_fault
+        self._pairs = np.argwhere(np.ones((rig.spec.users.count, rig.spec.array.count)))
+
+    @property
+    def working(self) -> Mask:
+        """The antennas (M,) that are not dropped."""
+        return ~self.rig.gimbals.frozen | (self._on_fault != "drop")
+
+    def set(self, codes: Codes) -> None:
+        self.rig.feeds.set(codes)
+        feeds, self.codes = self.capability.feeds, codes
+        self.tx, self.rx = feeds.tx_polarization(codes), feeds.rx_polarization(codes)
+
+    def sound(self) -> tuple[Complex, float]:
+        """The gains (K,M), and when they held. The servos and feeds are checked separately."""
+        readings: list[Reading] = []
+        seconds, working = np.full(len(self._pairs), self._policy.pilot), self.working
+        self.rig.sounder.measure(self._pairs, seconds, readings.append)
+        gains = np.reshape([reading.value for reading in readings], (-1, len(working)))
+        return gains * working, (readings[0].time + readings[-1].time) / 2
+
+    def start_afresh(self) -> None:
+        """Learn the gains and their drift anew, after a gap."""
+        self.predictor = Predictor(*self.sound(), interval=0.0)
+        self.predictor.observe(*self.sound())
+        self.predictor.interval = self._policy.interval
+
+    def look(self) -> Look:
+        """From the last sounding, which shows only the polarization in use."""
+        predictor, v = self.predictor, unit(self.tx)
+        gains = predictor.at(predictor.time) / np.linalg.norm(self.tx, axis=1)
+        return Look(gains[..., None] * v.conj(), v, predictor.time)
+
+    def retune(self, side: Side, targets: Real, bold: bool) -> tuple[Complex, Look | None]:
+        """Try nearby codes and set better ones. Returns the gains tried, and what they showed."""
+        trial, v = self.retuner.trial(side, self.codes), unit(self.tx)
+        self.rig.feeds.set(trial.codes)
+        tried, moment = self.sound()
+        present = self.predictor.at(moment)
+        self.set(self.retuner.conclude(trial, present, tried, targets, bold))
+        if side == "antennas" and self.sees_both_ports:
+            return tried, Look(self.retuner.port_gains(trial, present, tried), v, moment)
+        return tried, None
+
+    def repolarize(self, polarizations: Complex, antennas: Mask) -> None:
+        """Give some `antennas` (M,) these `polarizations` (M,2), in phase with their last."""
+        in_phase = polarizations * np.exp(1j * np.angle(np.vecdot(polarizations, self.tx)))[:, None]
+        self.set(self.retuner.toward(self.codes, np.where(antennas[:, None], in_phase, self.tx)))
+
+    @contextmanager
+    def despite_faults(self) -> Iterator[None]:
+        """Go on without a jammed or dead gimbal, if the user allowed that."""
+        try:
+            yield
+        except AntennaError as error:
+            if self._on_fault == "stop":
+                raise with_fault_hint(error) from None
+            self.rig.gimbals.freeze(error.antennas)
+            if not self.working.any():
+                raise
