@@ -58,7 +58,9 @@ def write_coverage(folder: Path, maps: Coverage) -> None:
         filled = axes.contourf(x, y, gains.clip(max=0), np.arange(_FLOOR_DB, 1), extend="min")
         lines = axes.contour(x, y, gains, marked, colors=colour, linewidths=0.7, linestyles="-")
         axes.clabel(lines, fmt="%d dB", fontsize=8)
-        axes.set(title=title, xlabel="x (m)", ylabel="y (m)", aspect="equal")
+        ticks = np.linspace(-_REACH, _REACH, 5)
+        axes.set(xlabel="x (m)", ylabel="y (m)", xticks=ticks, yticks=ticks, aspect="equal")
+        axes.set_title(title, fontsize=10)
     figure.colorbar(
         filled, ax=figure.axes, label="Effective gain over $2G_0$ (dB)", ticks=[-30, -20, -10, 0]
     )

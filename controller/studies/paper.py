@@ -80,9 +80,7 @@ def reproduce(
     _write_convergence(folder, sweeps["convergence"], results)
     for name, title in _TITLES.items():
         write_csv(folder / f"{name}.csv", results.table(sweeps[name]))
-        plot_sweep(
-            folder / f"{name}.png", sweeps[name], results, f"{title} ({_METHOD_NAMES[method]})"
-        )
+        plot_sweep(folder / f"{name}.png", sweeps[name], results, _heading(title, sweeps[name]))
     claims = judge_claims(sweeps, results, maps)
     write_csv(folder / "claims.csv", [asdict(claim) for claim in claims])
     write_atomically(folder / "claims.md", markdown_table(claims))
@@ -95,6 +93,20 @@ def reproduce(
     )
 
 
+def _heading(title: str, sweep: Sweep) -> str:
+    """`title`, the method, and the parameters that the sweep holds still."""
+    base = sweep.base
+    settings = {
+        "array": f"M = {math.prod(base.array)}",
+        "users": f"K = {base.users}",
+        "rate": f"{base.rate:g} bit/s/Hz",
+        "directivity": f"p = {base.directivity:g}",
+        "max_tilt": f"tilt limit {math.degrees(base.max_tilt):g} deg",
+    }
+    held = ", ".join(text for name, text in settings.items() if name not in sweep.axes)
+    return f"{title} ({_METHOD_NAMES[base.method]})\n{held}"
+
+
 def _write_convergence(folder: Path, sweep: Sweep, results: Results) -> None:
     curves = [Curve(case.scheme, results.rounds(case)) for case in sweep.cases()]
     rows = [
@@ -104,5 +116,5 @@ def _write_convergence(folder: Path, sweep: Sweep, results: Results) -> None:
     ]
     write_csv(folder / "convergence.csv", rows)
     ticks = {str(number): number for number in range(len(curves[0].powers))}
-    title = "Power against iteration (Algorithm 1)"
+    title = _heading("Power against iteration", sweep)
     plot_curves(folder / "convergence.png", ticks, "Round", curves, title)

@@ -29,6 +29,7 @@ _SCHEME_STYLES = {
 }
 _LINES: tuple[Literal["-", "--"], ...] = ("-", "--")
 _PANELS_ACROSS = 3
+_CURVES_A_PANEL = 4
 _WIDEST_BAND_DB = 6.0
 
 
@@ -61,15 +62,16 @@ def plot_sweep(path: Path, sweep: Sweep, results: Results, title: str) -> None:
 def plot_curves(
     path: Path, ticks: Mapping[str, Any], label: str, curves: Sequence[Curve], title: str
 ) -> None:
-    """`ticks` gives each point's name and place. Two variants share a panel; more get one each."""
+    """`ticks` gives each point's name and place. Variants share a panel only if curves are few."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
     variants = list(dict.fromkeys(curve.variant for curve in curves))
-    panels = [variants] if len(variants) <= len(_LINES) else [[variant] for variant in variants]
+    together = len(variants) <= len(_LINES) and len(curves) <= _CURVES_A_PANEL
+    panels = [variants] if together else [[variant] for variant in variants]
     down = math.ceil(len(panels) / _PANELS_ACROSS)
     across = math.ceil(len(panels) / down)
-    figure = Figure(figsize=(3.4 + 3.8 * across, 0.8 + 3.4 * down), layout="constrained")
+    figure = Figure(figsize=(3.4 + 3.8 * across, 1.0 + 3.4 * down), layout="constrained")
     first = None
     for index, shown in enumerate(panels, 1):
         axes = figure.add_subplot(down, across, index, sharey=first)

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -45,12 +45,29 @@ class Results:
         return powers
 
     def table(self, sweep: Sweep) -> list[Row]:
-        """One row for each case: its place on the axes, then its `summary`."""
+        """One row for each case: its place on the axes, then its `summary`.
+
+        If the fixed scheme is among several, each row also has its saving over that.
+        """
+        schemes = sweep.axes.get("scheme", ())
+        compared = "fixed" in schemes and len(schemes) > 1
         return [
             {parameter_of(name).column: _cell(name, getattr(case, name)) for name in sweep.axes}
             | summary(self.powers(case))
+            | (self._saving(case) if compared else {})
             for case in sweep.cases()
         ]
+
+    def _saving(self, case: Case) -> Row:
+        """Taken within each draw, which removes most of the spread between layouts."""
+        saving = mean_of(self.powers(replace(case, scheme="fixed")) - self.powers(case))
+        return _rounded(
+            {
+                "saving_db": saving.value,
+                "saving_ci95_low_db": saving.low,
+                "saving_ci95_high_db": saving.high,
+            }
+        )
 
 
 def summary(powers: Real) -> Row:
@@ -63,8 +80,7 @@ def summary(powers: Real) -> Row:
         "median_dbm": float(np.median(found)) if mean.count else math.nan,
         "mean_watts_dbm": float(mean_power_db(found)) if mean.count else math.nan,
     }
-    rounded = {name: round(x, 4) if math.isfinite(x) else None for name, x in statistics.items()}
-    return rounded | {"draws": len(powers), "infeasible": mean.missing}
+    return _rounded(statistics) | {"draws": len(powers), "infeasible": mean.missing}
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
@@ -73,6 +89,10 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
     writer.writeheader()
     writer.writerows(rows)
     write_atomically(path, text.getvalue())
+
+
+def _rounded(numbers: Mapping[str, float]) -> Row:
+    return {name: round(x, 4) if math.isfinite(x) else None for name, x in numbers.items()}
 
 
 def _cell(name: str, value: Any) -> Any:

@@ -48,6 +48,8 @@ class Criterion:
         """The estimate that speaks most against the claim."""
         name, estimate = min(self.estimates.items(), key=lambda item: self._standing(item[1]))
         text = f"{estimate} dB" if not math.isnan(estimate.value) else str(estimate)
+        if estimate.count and math.isinf(estimate.low):
+            text += ", from too few draws for an interval"
         if len(self.estimates) > 1:
             passed = [self._verdict_on(e) for e in self.estimates.values()]
             text = f"{passed.count(Verdict.REPRODUCED)} of {len(passed)} hold; worst {text}, {name}"

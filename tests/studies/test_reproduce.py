@@ -68,6 +68,7 @@ def test_every_claim_about_the_simulations_can_fail():
 def test_one_draw_decides_nothing_about_means():
     claims = verdicts(as_the_paper_says, 1)
     assert {claim.verdict for claim in claims if claim.figure == "rate"} == {"inconclusive"}
+    assert all("too few draws" in claim.measured for claim in claims if claim.figure == "rate")
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from polarig.controller.cli.app import app
 from polarig.controller.solvers import SCHEMES, Problem, solve
 from polarig.controller.studies import Case, Execution, Sweep, cluster, pool, run_sweep, sweeping
 from polarig.controller.studies.parameters import parse_grid
-from polarig.controller.studies.trials import Trial, run_trial
+from polarig.controller.studies.trials import Outcome, Trial, run_trial
 from polarig.model.decibels import to_dbm
 from polarig.model.errors import InputError, StoppedError
 from polarig.model.layout import table1_layout
@@ -77,6 +77,21 @@ def test_a_users_own_scenes_are_the_draws(tmp_path, unplotted):
     assert "different study (scenes" in command(*flags, "--scene", RAY_TRACED["street"]).stderr
     with pytest.raises(InputError, match="array is settled by the scene"):
         run_sweep(FIXED, tmp_path, scenes=[load_scene(RAY_TRACED["los"])])
+
+
+def test_savings_over_the_fixed_scheme_are_paired(tmp_path, unplotted, monkeypatch):
+    def planted(trial):
+        saving = {"fixed": 0, "joint": trial.case.rate + trial.draw}[trial.case.scheme]
+        return Outcome(trial.case, trial.draw, 40.0 * trial.draw - saving)
+
+    monkeypatch.setattr(pool, "run_trial", planted)
+    flags = "--vary rate=1,4 --scheme joint --scheme fixed --draws 3 --out"
+    printed = command(*flags.split(), tmp_path).stdout
+    table = list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))
+    assert [float(row["saving_db"]) for row in table] == [2, 0, 5, 0]
+    # Savings of 4, 5 and 6 dB, and Student's t of 4.303 for three draws.
+    assert float(table[2]["saving_ci95_low_db"]) == pytest.approx(5 - 4.303 / 3**0.5, abs=1e-3)
+    assert "5.00 +- 2.48" in printed
 
 
 def test_an_axis_may_be_a_numpy_array(tmp_path, unplotted, solved_trials):

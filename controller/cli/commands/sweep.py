@@ -95,14 +95,21 @@ def _print_rows(rows: list[dict[str, Any]], axes: list[str]) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
     for axis in axes:
         table.add_column(axis, overflow="fold")
-    for heading in ("dBm", "95 % interval", "infeasible"):
+    means = {"dBm (95 %)": ("mean_dbm", "ci95_high_dbm")}
+    if "saving_db" in rows[0]:
+        means["dB under fixed"] = ("saving_db", "saving_ci95_high_db")
+    for heading in (*means, "infeasible"):
         table.add_column(heading, justify="right", no_wrap=True)
     for row in rows:
-        mean, low, high = row["mean_dbm"], row["ci95_low_dbm"], row["ci95_high_dbm"]
         table.add_row(
             *(str(row[axis]).removesuffix(".0") for axis in axes),
-            "" if mean is None else f"{mean:.2f}",
-            "" if low is None else f"{low:.2f} to {high:.2f}",
+            *(_with_margin(row[mean], row[high]) for mean, high in means.values()),
             f"{row['infeasible']} of {row['draws']}",
         )
     Console().print(table)
+
+
+def _with_margin(mean: float | None, high: float | None) -> str:
+    if mean is None:
+        return ""
+    return f"{mean:z.2f}" if high is None else f"{mean:z.2f} +- {high - mean:.2f}"
