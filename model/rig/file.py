@@ -88,7 +88,10 @@ _Dumper.add_implicit_resolver(
 
 def _as_yaml(key: str, value: Any) -> str:
     """A top-level key and its entries in block style, and the innermost entries on one line."""
-    representer = yaml.representer.SafeRepresenter(default_flow_style=None, sort_keys=False)
+    innermost_only: Any = None  # PyYAML's stubs know only its True and False
+    representer = yaml.representer.SafeRepresenter(
+        default_flow_style=innermost_only, sort_keys=False
+    )
     node = representer.represent_dict({key: value})
     node.flow_style = node.value[0][1].flow_style = False
     return str(yaml.serialize(node, Dumper=_Dumper, width=100, allow_unicode=True))

@@ -100,7 +100,7 @@ class BusSpec(Section):
 class ServoSpec(Section):
     """How one servo is mounted: its encoder tick at the home pose, and its sense."""
 
-    zero: int = Field(2048, ge=0, le=4095)
+    zero: int = Field(default=MIDDLE_TICK, ge=0, le=4095)
     reversed: bool = False
 
 
