@@ -43,6 +43,7 @@ SITUATIONS = {
     "sounding": ("optimize", {}, "Sounding"),
     "solve": ("optimize", {}, "Fitting and solving"),
     "calibration": ("calibrate", {}, ""),
+    "fit": ("calibrate", {"routines": ["feeds"]}, "fitting"),
     "tracking": ("track", {}, "Tracking"),
 }
 
@@ -107,7 +108,7 @@ def stop_once(bench, client, situation, delay):
         for message in messages:
             if (state := getattr(message, "job", None)) and state.id == job:
                 assert not state.has_ended, state
-                if state.stage.startswith(stage):
+                if stage in state.stage:
                     break
     bench.clock.hurried.value = False
     time.sleep(delay)
@@ -124,7 +125,7 @@ def stop_once(bench, client, situation, delay):
     times = 1e3 * (np.array([safe, confirmed, time.perf_counter()]) - began)
     assert not (bench.rack.rf_on or bench.mechanics.moving)
     interrupted = reply.result().job.stage
-    return times if interrupted.startswith(stage) else None
+    return times if stage in interrupted else None
 
 
 def stop(trials, only):
@@ -134,7 +135,7 @@ def stop(trials, only):
     print(f"{'during':12}{'still, RF off':>16}{'confirmed':>16}{'job ended':>16}")
     with served_bench() as (bench, client):
         for situation in only or SITUATIONS:
-            rows, longest = [], 0.4 if situation == "solve" else 3.0
+            rows, longest = [], 0.4 if situation in ("solve", "fit") else 3.0
             while len(rows) < trials:
                 times = stop_once(bench, client, situation, random.uniform(0.1, 1) * longest)
                 rows += [] if times is None else [times]

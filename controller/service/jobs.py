@@ -34,7 +34,7 @@ class Jobs:
         self.set_rates(rates)
 
     def set_rates(self, rates: Sequence[float] | None) -> None:
-        self.rates = checked_rates(self._controller.rig, rates).rates
+        self.rates = checked_rates(self._controller.spec, rates).rates
 
     def prepare(self, command: commands.Work) -> Callable[[Job], Result]:
         """Rates that come with a job become the targets, once they have passed their checks."""
@@ -96,7 +96,9 @@ class Jobs:
                 while clock.now() < end:
                     if rates != self.rates:
                         tracker.set_rates(rates := self.rates)
-                    update = tracker.step()
+                    pauses, update = job.pauses, tracker.step()
+                    if job.pauses != pauses:
+                        continue  # this W may date from before the pause
                     self._broadcast.offer(
                         update.configuration, rates, update.rates, update.achieved
                     )

@@ -27,6 +27,7 @@ class Job:
     result: dict[str, Any] = field(default_factory=dict)
     ending: Literal["cancelled", "stopped"] | None = None
     pausing: bool = False
+    pauses: int = 0
 
     def progress(self, stage: str, done: int, total: int) -> None:
         self.update(stage=stage, done=int(done), total=int(total))
@@ -200,6 +201,7 @@ class Worker:
         if job.state.command == "track":
             self._broadcast.withdraw("tracking is paused")
         with self._changed:
+            job.pauses += 1
             job.update(status="paused")
             self._changed.wait_for(lambda: not job.pausing or job.ending)
             job.update(status="running")

@@ -6,9 +6,8 @@ from contextlib import closing
 from http.client import HTTPConnection
 
 import pytest
-from typer.testing import CliRunner
 
-from polarig.controller.cli.app import app
+from support.commands import polarig
 from support.service import PATIENCE, monitoring, serving, until
 
 
@@ -28,7 +27,7 @@ def request(web, method, path, headers=None):
 def test_it_listens_on_loopback_and_takes_no_other_host(shared):
     web, _ = shared
     assert web.socket.getsockname()[0] == "127.0.0.1"
-    assert CliRunner().invoke(app, ["monitor", "--host", "127.0.0.1"]).exit_code == 2
+    assert polarig("monitor", "--host", "127.0.0.1").exit_code == 2
 
 
 @pytest.mark.parametrize(
@@ -83,7 +82,6 @@ def test_the_view_is_strict_json(shared):
 
 def test_a_port_in_use_is_named(shared):
     web, client = shared
-    address = str(client._connection.address)
-    result = CliRunner().invoke(app, ["monitor", address, "--port", str(web.port)])
+    result = polarig("monitor", client._connection.address, "--port", web.port)
     assert result.exit_code == 2
     assert f"port {web.port}" in result.stderr

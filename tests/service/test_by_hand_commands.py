@@ -1,27 +1,14 @@
 """`polarig move|set|measure|stop|park`, one after another on one bench."""
 
-import json
-
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from polarig.controller import Simulation
-from polarig.controller.cli.app import app
 from polarig.controller.dry_run.stage import staged
 from polarig.model.rig import save_rig
+from support.commands import polarig, polarig_json
 from support.rigs import small_rig, write_rig
 from support.service import serving
-
-
-def polarig(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-
-
-def answer(*arguments):
-    result = polarig(*arguments, "--json")
-    assert result.exit_code == 0, result.output
-    return json.loads(result.stdout)
 
 
 def test_each_command_leaves_what_the_one_before_did(tmp_path):
@@ -29,11 +16,11 @@ def test_each_command_leaves_what_the_one_before_did(tmp_path):
     with staged(small_rig(), Simulation(impairments="none", real_time=True)) as stage:
         save_rig(rig, stage.spec)
         bench = stage.bench
-        answer("move", rig, "--antenna", "1", "--boresight", "10deg,90deg")
-        moved = answer("move", rig, "--antenna", "2-3", "--pan", "-5°", "--trace", trace)
-        answer("set", rig, "--antenna", "1", "--polarization", "30deg")
-        feeds = answer("set", rig, "--antenna", "2", "--polarization", "lhcp")
-        links = answer("measure", rig, "--antenna", "1", "--user", "2", "--time", "0.2s")["links"]
+        polarig_json("move", rig, "--antenna", "1", "--boresight", "10deg,90deg")
+        moved = polarig_json("move", rig, "--antenna", "2-3", "--pan", "-5°", "--trace", trace)
+        polarig_json("set", rig, "--antenna", "1", "--polarization", "30deg")
+        feeds = polarig_json("set", rig, "--antenna", "2", "--polarization", "lhcp")
+        found = polarig_json("measure", rig, "--antenna", "1", "--user", "2", "--time", "0.2s")
 
         tilt, pan = np.sin(np.radians([10, -5]))
         wanted = [[0, tilt], [pan, 0], [pan, 0], [0, 0]]
@@ -45,7 +32,7 @@ def test_each_command_leaves_what_the_one_before_did(tmp_path):
         assert v / h == pytest.approx(np.tan(np.radians(30)), abs=0.02)
         assert feeds["antennas"][0]["ellipticity_deg"] == pytest.approx(45)
         true_db = 20 * np.log10(abs(bench.true_gains()[1, 0]))
-        assert links[0]["gain_db"] == pytest.approx(true_db, abs=0.5)
+        assert found["links"][0]["gain_db"] == pytest.approx(true_db, abs=0.5)
 
         assert "pan (deg)" in polarig("park", rig).stdout
         np.testing.assert_allclose(bench.mechanics.rotations()[:, :2, 2], 0, atol=0.003)
@@ -81,7 +68,7 @@ def test_stop_goes_through_a_service_that_has_the_rig(tmp_path):
         direct = polarig("stop", tmp_path / "rig.yaml")
         assert direct.exit_code == 4
         assert "--connect" in direct.stderr
-        assert answer("stop", "--connect", served.address) == {"status": "ok"}
+        assert polarig_json("stop", "--connect", served.address) == {"status": "ok"}
         assert client.status().activity == "stopped"
 
 

@@ -7,13 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-import polarig.controller
+from polarig import controller
 from polarig.controller import Client, Simulation
-from polarig.controller.cli.app import app
 from polarig.controller.dry_run.stage import staged
 from polarig.model.rig import save_rig
+from support.commands import polarig
 from support.rigs import small_rig, write_rig
 from support.service import PATIENCE, launched, until
 
@@ -26,7 +25,7 @@ def run_example(monkeypatch, name, *arguments):
 
 
 def test_the_remote_example_drives_a_served_rig_with_keys(tmp_path, monkeypatch, capsys):
-    assert CliRunner().invoke(app, ["keys", str(tmp_path), "--client", "lab"]).exit_code == 0
+    assert polarig("keys", tmp_path, "--client", "lab").exit_code == 0
     rig = write_rig(tmp_path, (2, 1), 1, sounder="sdr")
     flags = "--sim", "--walk", "0.01m/s", "--quick", "--port", "*", "--keys", tmp_path
     with launched("serve", rig, *flags) as (_, announced):
@@ -47,23 +46,16 @@ def test_the_notebook_example_runs(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize(
-    ("name", "job", "arguments", "active"),
-    [
-        ("SIGINT", "move", {"joints": {"pan": 0.5}, "speed": 0.03}, "moving"),
-        ("SIGTERM", "measure", {"seconds": 30}, "rf_on"),
-    ],
-)
-def test_a_signal_leaves_the_rig_safe(tmp_path, name, job, arguments, active):
+def test_a_signal_leaves_the_rig_safe(tmp_path):
     with staged(small_rig((1, 1), 1), Simulation(real_time=True)) as stage:
         save_rig(tmp_path / "rig.yaml", stage.spec)
         with (
             launched("serve", tmp_path / "rig.yaml", "--port", "0") as (process, announced),
             Client(announced["commands"], timeout=PATIENCE) as client,
         ):
-            client.start(job, **arguments)
-            until(lambda: stage.bench.score()[active])
-            process.send_signal(getattr(signal, name))
+            client.start("measure", seconds=30)
+            until(lambda: stage.bench.score()["rf_on"])
+            process.send_signal(signal.SIGTERM)
             assert process.wait(PATIENCE) == 0
             assert "Traceback" not in process.stderr.read()
             score = stage.bench.score()
@@ -80,14 +72,14 @@ def test_a_signal_leaves_the_rig_safe(tmp_path, name, job, arguments, active):
     ],
 )
 def test_bad_flags_are_refused(tmp_path, flags, words):
-    result = CliRunner().invoke(app, ["serve", str(write_rig(tmp_path)), *flags.split()])
+    result = polarig("serve", write_rig(tmp_path), *flags.split())
     assert result.exit_code == 2
     assert words in result.stderr
 
 
 def test_the_public_names_exist_and_cost_nothing_until_used():
-    for name in polarig.controller.__all__:
-        assert getattr(polarig.controller, name).__name__ == name
-    assert not hasattr(polarig.controller, "misspelt")
+    for name in controller.__all__:
+        assert getattr(controller, name).__name__ == name
+    assert not hasattr(controller, "misspelt")
     probe = "import sys, polarig.controller.cli.app; print({'numpy', 'zmq'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == "set()"

@@ -35,9 +35,11 @@ RawCodes = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    commands = {"move": move, "set": set_feeds, "measure": measure, "stop": stop, "park": park}
-    for name, command in commands.items():
-        app.command(name, rich_help_panel=_PANEL)(command)
+    app.command(rich_help_panel=_PANEL)(move)
+    app.command("set", rich_help_panel=_PANEL)(set_feeds)
+    app.command(rich_help_panel=_PANEL)(measure)
+    app.command(rich_help_panel=_PANEL)(stop)
+    app.command(rich_help_panel=_PANEL)(park)
 
 
 def move(

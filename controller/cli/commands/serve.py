@@ -73,14 +73,14 @@ def serve(
     """Own the rig, take commands over ZeroMQ, and publish its state and each new W."""
     with reporting_errors(as_json):
         from polarig.controller.control import open_rig
-        from polarig.controller.loop.result import Request
         from polarig.controller.service.keys import load_service_keys
         from polarig.controller.service.server import Service, favour_latency
         from polarig.controller.service.sockets import Sockets
+        from polarig.controller.tracking.tracker import checked_rates
         from polarig.model.rig import load_rig
 
         spec = load_rig(rig)
-        rates = Request.for_rig(spec, None if rate is None else parse_rates(rate)).rates
+        rates = checked_rates(spec, None if rate is None else parse_rates(rate)).rates
         simulation = simulation_from(sim, scene, seed, impairments, faults)
         simulation = with_mobility(simulation, walk, turn, blockage)
         if quick and not sim:
