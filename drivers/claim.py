@@ -13,6 +13,8 @@ from filelock import FileLock, Timeout
 
 from polarig.model.errors import DeviceError
 
+_LONGEST_TURN = 30
+
 
 @contextmanager
 def claiming(addresses: Mapping[str, str]) -> Iterator[None]:
@@ -29,8 +31,11 @@ def _claim(name: str, address: str) -> Iterator[None]:
     device = os.path.realpath(address) if address.startswith("/") else address.lower()
     stem = _folder() / hashlib.sha256(device.encode()).hexdigest()[:20]
     lock, holder = FileLock(stem.with_suffix(".lock"), mode=0o666), stem.with_suffix(".holder")
+    # A lock's file may be deleted only while nobody is between opening and locking it.
+    turnstile = FileLock(stem.with_name("turnstile"), timeout=_LONGEST_TURN, mode=0o666)
     try:
-        lock.acquire(blocking=False)
+        with turnstile:
+            lock.acquire(blocking=False)
     except Timeout:
         raise DeviceError(
             f"{name} ({address}) is in use by {_read(holder)}: wait for it, or stop it"
@@ -44,8 +49,10 @@ def _claim(name: str, address: str) -> Iterator[None]:
             holder.write_text(f"process {os.getpid()} ({command}), since {since}", "utf-8")
         yield
     finally:
-        with suppress(OSError):
+        with suppress(OSError), turnstile:
+            lock.release()
             holder.unlink()
+            Path(lock.lock_file).unlink()
         lock.release()
 
 
