@@ -58,8 +58,8 @@ class CommandedParts:
     def __init__(self, transport: Transport) -> None:
         self._transport = transport
         self._commands = transport.commands.part
-        # A calibration repeats the same few thousand texts, so each is built once.
-        self._settings = lru_cache(4096)(self._build_settings)
+        # Texts are built once. Whole settings seldom repeat in tracking, so few of those are kept.
+        self._settings = lru_cache(256)(self._build_settings)
         self._questions = lru_cache(256)(self._build_questions)
         self._text = lru_cache(None)(self._build_text)
         self._yes_or_no = lru_cache(None)(lambda part: self._commands(part.role).asks_yes_or_no)

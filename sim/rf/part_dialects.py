@@ -12,7 +12,7 @@ _CHANNEL_LIST = re.compile(rf"\(@{_MODULE}(?:,{_MODULE})*\)")
 _DECIBELS = r"\d{1,4}(?:\.\d*)?"
 
 
-@lru_cache(4096)
+@lru_cache(256)
 def _channel_list(text: str) -> list[tuple[int, int]]:
     """Channel and state of each entry of `(@F01M02(01103,...))`: state 11 for element 3."""
     text = text.upper().replace(" ", "")

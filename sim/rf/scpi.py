@@ -85,7 +85,7 @@ class ScpiDialect:
         }
         self._errors: list[str] = []
         self._events = _POWER_ON
-        self._parse = lru_cache(4096)(lambda line: list(self._commands(line)))
+        self._parse = lru_cache(256)(lambda line: list(self._commands(line)))
         self._find = lru_cache(256)(self._search)
 
     def reset(self) -> None:
