@@ -58,6 +58,7 @@ class TextLine:
     def tell(self, text: str) -> None:
         """Send a command that has no answer, and wait until the controller has dealt with it."""
         self.open()
+        self._overhear()
         with self._port.exchange((text + self._dialect.terminator).encode()):
             self._port.trace(">", text)
         if (lines := self._exchange(self._dialect.identify)) != [self.identity]:
@@ -98,7 +99,7 @@ class TextLine:
     def _exchange(self, text: str) -> list[str]:
         """The lines that answer `text`, less its echo: one, unless more were already coming."""
         terminator = self._dialect.terminator.encode()
-        unasked = _decoded(self._port.read_unasked().split(terminator))
+        unasked = self._overhear()
         stream = b""
         lines: list[str] = []
         with self._port.exchange(text.encode() + terminator, _LINE_BYTES):
@@ -109,9 +110,13 @@ class TextLine:
                 stream = stream.lstrip()
         for line in lines:
             self._port.trace("<", line)
-        if not self.identity:
-            return unasked + lines  # the banner may have come before the first question
-        if not self._banner.isdisjoint(unasked):
+        # The banner may have come before the first question.
+        return lines if self.identity else unasked + lines
+
+    def _overhear(self) -> list[str]:
+        """The lines that came between two commands. Only a banner among them means anything."""
+        lines = _decoded(self._port.read_unasked().split(self._dialect.terminator.encode()))
+        if not self._banner.isdisjoint(lines):
             self._port.trace("!", "it has restarted")
             self._restarted()
         return lines
