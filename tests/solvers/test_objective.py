@@ -72,6 +72,7 @@ def test_cost_and_gradient_on_every_kind_of_rig(name, freedom):
         {"max_tilt": 0, "kinematics": GIMBALS["pan-tilt"], "freedom": SCHEMES["rotation"]},
         {"max_tilt": 0, "kinematics": GIMBALS["turntable"], "freedom": SCHEMES["rotation"]},
         {"max_tilt": 0, "kinematics": GIMBALS["sector"], "freedom": SCHEMES["rotation"]},
+        {"max_tilt": 0, "kinematics": GIMBALS["sector"], "freedom": SCHEMES["boresight"]},
         {"max_tilt": 1.7, "kinematics": GIMBALS["tight"]},
         {"rates": np.array([0, 3.0])},
         {"frozen": np.array([False, True, False, False])},

@@ -6,6 +6,7 @@ import pytest
 
 from polarig.controller.solvers import SCHEMES, Freedom, StopReason, solve
 from polarig.controller.solvers.problem import fixed_array
+from polarig.controller.solvers.solving import beamformed
 from polarig.model.decibels import from_dbm, to_db, to_dbm
 from polarig.model.errors import InputError, StoppedError, UnreachableError
 from polarig.model.geometry import about_axis, direction, planar_array, tilt_of, without_roll
@@ -77,8 +78,11 @@ def test_a_warm_re_solve_follows_the_users_in_a_few_steps():
     moved = problem_on(replace(layout, user_positions=layout.user_positions + 0.058).scene())
     steps = []
     warm = solve(moved, start=start, effort="quick", checkpoint=lambda: steps.append(1))
-    assert to_db(warm.power / solve(moved).power) < 0.3
-    assert len(steps) < 25
+    settled = solve(moved, start=start, effort="quick", warm_tolerance=1e-3)
+    assert len(steps) < 8
+    assert settled.power < warm.power < beamformed(moved, start).power
+    assert to_db(warm.power / settled.power) < 0.25
+    assert to_db(settled.power / solve(moved).power) < 0.3
 
 
 def test_a_start_on_the_tilt_limit_can_leave_it():
@@ -210,6 +214,7 @@ def test_no_rates_need_no_power():
         ({}, {"method": "magic"}, "unknown method"),
         ({}, {"effort": "heroic"}, "unknown effort"),
         ({}, {"time_budget": -1}, "time budget"),
+        ({}, {"warm_tolerance": 0}, "warm tolerance"),
     ],
 )
 def test_bad_input_is_named(changes, options, message):

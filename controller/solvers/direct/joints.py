@@ -129,12 +129,17 @@ class Joints:
                 _within(coordinates[:, 2], *limits) if limited else (coordinates[:, 2], 1)
             )
             return roll, rates
+        return self._level(first, second)
+
+    def _level(self, first: Real, second: Real) -> tuple[Real, Real]:
+        """As `_third`, for the roll that comes nearest to undoing that of the first two joints."""
+        limits, rates = self._kinematics.limits[2], np.zeros((3, *first.shape))
         if self._pans:
             level = 2 * np.arctan(np.tan(first / 2) * np.tan(second / 2))
             rates[:2] = np.sin([second, first]) / (1 + np.cos(first) * np.cos(second))
         else:
             level, rates[0] = -first, -1
-        if not limited:
+        if rolls_everywhere(self._kinematics):
             return level, rates
         level = _wrapped(level, limits.mean(), np.pi)
         roll = np.clip(level, *limits)
@@ -148,11 +153,15 @@ class Joints:
             return np.clip(np.arctan2(x, z), *self._first_range(second)), second
         # Upright, every azimuth aims alike: the one that gives the roll then wins the tie.
         limits, upright = self._kinematics.limits[0], roll_between(np.eye(3), rotations)
-        azimuths = np.stack([np.arctan2(y, x), np.arctan2(-y, -x), upright, upright + np.pi])
+        # A roll joint that levels the antenna leaves some roll only when it stands at a limit.
+        stops = [0, *self._kinematics.limits[2]] if self._roll == "level" else [0]
+        azimuths = np.stack([np.arctan2(y, x), *(upright - stop for stop in stops)])
+        azimuths = np.concatenate([azimuths, azimuths + np.pi])
         first = np.clip(_wrapped(azimuths, limits.mean(), 2 * np.pi), *limits)
         along = x * np.cos(first) + y * np.sin(first)
         second = np.clip(np.arctan2(along, z), *self._second)
-        match = along * np.sin(second) + z * np.cos(second) + 1e-10 * np.cos(first - upright) ** 2
+        roll = first + (self._level(first, second)[0] if self._roll == "level" else 0)
+        match = along * np.sin(second) + z * np.cos(second) + 1e-10 * np.cos(roll - upright) ** 2
         best = match.argmax(axis=0)
         return np.choose(best, first), np.choose(best, second)
 
