@@ -35,6 +35,8 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("polarig needs Python 3.11 or newer.")
     if arguments[:1] == ["test"]:
+        # The tests start many processes, which would each compile the checkout again.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         pytest = ["-m", "pytest", "-n", "auto", "--maxprocesses", "8", *arguments[1:]]
         return subprocess.call([str(prepared("[test]")), *pytest], cwd=ROOT)
     command = [str(prepared("")), "-m", "polarig.controller", *arguments]

@@ -28,7 +28,8 @@ def signal_at(process, stage, number):
 def test_a_run_stopped_at_each_stage_is_safe_and_resumes(tmp_path, name):
     out, number = tmp_path / "run", getattr(signal, name)
     readings, saved = out / "readings.jsonl", b""
-    rig = write_rig(tmp_path, (1, 1), 1, changes=QUICK | {"sounder.bandwidth": "100 Hz"})
+    # A weak source makes the last stage last long enough to be interrupted.
+    rig = write_rig(tmp_path, (1, 1), 1, changes=QUICK | {"sounder.level": "-8 dBm"})
     with separate_bench(rig, "--impairments", "none") as bench:
         for stage in STAGES:
             where = ("--resume", out) if out.exists() else (bench.rig, "--out", out)
