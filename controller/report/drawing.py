@@ -44,7 +44,7 @@ _STYLE = {
 }
 
 
-def render(plot: Plot, simulated: bool, kind: Literal["svg", "pdf"]) -> bytes:
+def render(plot: Plot, simulated: bool, kind: Literal["svg", "pdf", "png"]) -> bytes:
     """The same plot gives the same bytes, whatever the lab's own matplotlib settings."""
     image = io.BytesIO()
     with style.context(["default", _STYLE]):

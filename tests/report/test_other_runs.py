@@ -14,6 +14,12 @@ from support.reports import SAMPLES, drawn, edit_json, table_of
 from support.rigs import small_rig
 
 
+@pytest.fixture(autouse=True)
+def _no_truth(monkeypatch):
+    """As on a lab's own devices. Scoring a run also takes longer than making it."""
+    monkeypatch.setattr("polarig.controller.control.truth_of", lambda *_: None)
+
+
 def report_of(rig, folder, scheme="joint", on_fault="stop", faults=()):
     bench = Simulation(impairments="none", faults=faults)
     with open_rig(rig, sim=bench, on_fault=on_fault) as controller:
@@ -55,14 +61,21 @@ def test_a_run_that_missed_a_rate_names_the_user_and_exports_no_precoder(finishe
 
 @pytest.mark.parametrize(("on_fault", "state"), [("drop", "dropped"), ("freeze", "frozen")])
 def test_a_lost_antenna_is_shown_as_such(tmp_path, on_fault, state):
-    rig = small_rig((2, 1), 1, splitter="none", bits=0, user_bits=0)
+    rig = small_rig((2, 1), 1)
     report = report_of(rig, tmp_path, on_fault=on_fault, faults=("jam:target=2,at=1s",))
     antennas = table_of(report, "antennas")
     assert antennas["state"].tolist() == ["working", state]
     assert np.isnan(antennas["power_dbm"][1]) == (state == "dropped")
     assert state in report.verdict
     assert state in [text.get_text() for text in drawn(report)["setting"].legends[0].texts]
-    assert table_of(report, "saving")["saving_db"][2] == 0  # these feeds have one state
+
+
+def test_a_run_that_rolls_is_split_with_the_cable_phases_that_it_found(tmp_path):
+    with open_rig(small_rig((2, 1), 1), sim=True) as rig:
+        assert rig.optimize(scheme="rotation", out=tmp_path).arm_phases.any()
+    _, roll, polarization, remainder, _ = table_of(read_report(tmp_path), "saving")["saving_db"]
+    assert polarization == pytest.approx(0, abs=1e-9)  # this scheme keeps the codes
+    assert abs(remainder) < 0.5 < roll
 
 
 def test_one_fixed_antenna_saves_nothing(tmp_path):
@@ -75,6 +88,7 @@ def test_256_antennas(finished, run):
     """The finished run's antennas are repeated, and only its last soundings kept."""
     source = np.arange(256) % 3
     save_rig(run / "rig.yaml", small_rig((16, 16)))
+    edit_json(run / "run.json", lambda record: record["details"].update(arm_phases_deg=[0] * 256))
     antenna_axes = {"departure": 1, "transfer": 1, "antenna_positions": 0}
     antenna_axes |= {"rotations": 0, "tx_polarization": 0, "beamformers": 0}
     for name in "channel.npz", "result.npz":

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Self, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt
@@ -20,9 +20,11 @@ from polarig.model.channel import link_gains, port_channels
 from polarig.model.configuration import Configuration, load_configuration
 from polarig.model.documents import load_document
 from polarig.model.errors import InputError
+from polarig.model.feeds import FeedModel
 from polarig.model.rig import RigSpec
 from polarig.model.scene import Scene, load_scene
 
+_ABSURD = 1e30
 _Rates = list[Annotated[float, Field(ge=0, le=100)]]
 
 
@@ -60,6 +62,7 @@ class Round(_Finite):
 class Details(_Finite):
     """What a report uses of `RunResult.details`."""
 
+    arm_phases_deg: list[float]
     directivity: float = Field(ge=0, le=100)
     predicted_rates: _Rates
     fit_residual_db: list[float]
@@ -77,7 +80,7 @@ class Outcome:
     """How a run ended that got as far as verifying.
 
     `verified` is the mean of the last verification, at `setting`. Its W is zero unless it was
-    `published`. `dropped` and `frozen` are (M,).
+    `published`. `baseline` is the rig as the fixed array. `dropped` and `frozen` are (M,).
     """
 
     summary: Summary
@@ -86,6 +89,7 @@ class Outcome:
     setting: Configuration
     published: bool
     verified: Sounding
+    baseline: Configuration
     dropped: Mask
     frozen: Mask
 
@@ -134,40 +138,48 @@ class RecordedRun:
         if self.record.status not in ("ok", "not_met"):
             return None
         ending = load_document(self.path / files.RECORD, _Ending)
-        scene, verified = load_scene(self.path / files.CHANNEL), self.latest("verify")
+        summary, details = ending.summary, ending.details
+        self._require_sizes(dict(_per_user(ending)))
+        if len(details.arm_phases_deg) != self.rig.array.count:
+            raise self._damaged(f"{files.RECORD}: details.arm_phases_deg lacks or repeats antennas")
+        feeds = self.capability.with_arm_phases(np.radians(details.arm_phases_deg)).feeds
+        scene, verified = load_scene(self.path / files.CHANNEL), self._latest("verify")
         published = self.record.status == "ok"
         setting = (
-            load_configuration(self.path / files.RESULT) if published else self.setting_of(verified)
+            load_configuration(self.path / files.RESULT) if published else _setting(verified, feeds)
         )
         self._require_sizes(
-            dict(_per_user(ending))
-            | {files.CHANNEL: scene.transfer.shape[:2], files.RESULT: setting.beamformers.T.shape}
+            {files.CHANNEL: scene.transfer.shape[:2], files.RESULT: setting.beamformers.T.shape}
         )
         numbers = np.arange(1, self.rig.array.count + 1)
-        dropped = np.isin(numbers, ending.summary.dropped_antennas)
-        frozen = np.isin(numbers, ending.summary.frozen_antennas)
         return Outcome(
-            ending.summary, ending.details, scene, setting, published, verified, dropped, frozen
+            summary,
+            details,
+            scene,
+            setting,
+            published,
+            verified,
+            baseline=_setting(self._latest("fixed"), feeds),
+            dropped=np.isin(numbers, summary.dropped_antennas),
+            frozen=np.isin(numbers, summary.frozen_antennas),
         )
 
-    def latest(self, purpose: Purpose) -> Sounding:
+    def _latest(self, purpose: Purpose) -> Sounding:
         """The mean of the last two passes, there and back, that had this purpose."""
         if not (passes := [each for each in self.journal.soundings if each.purpose == purpose]):
             raise self._damaged(f"{files.READINGS} lacks its {purpose!r} readings")
         return averaged(passes[-2:])
 
-    def setting_of(self, sounding: Sounding) -> Configuration:
-        feeds = self.capability.feeds
-        tx, rx = feeds.tx_polarization(sounding.codes), feeds.rx_polarization(sounding.codes)
-        return Configuration(sounding.rotations, tx, rx, np.zeros_like(sounding.values.T))
-
     def _fits_rig(self, sounding: Sounding) -> bool:
         feeds = self.capability.feeds
         tables = feeds.splitter, feeds.tx_shifter, feeds.rx_shifter
+        numbers = sounding.rotations, sounding.values, sounding.seconds, sounding.times
         return (
             sounding.rotations.shape == (self.rig.array.count, 3, 3)
             and sounding.rotations.dtype.kind in "if"
-            and bool(np.isfinite(sounding.rotations).all() and np.isfinite(sounding.values).all())
+            and sounding.purpose in get_args(Purpose)
+            and isinstance(sounding.pose, int)
+            and all((np.abs(each) < _ABSURD).all() for each in numbers)
             and all(
                 codes.shape == table.shape[:2] and 0 <= codes.min() <= codes.max() < table.shape[2]
                 for codes, table in zip(vars(sounding.codes).values(), tables, strict=True)
@@ -184,6 +196,11 @@ class RecordedRun:
 
     def _damaged(self, what: str) -> InputError:
         return InputError(f"{self.path} is damaged, or mixes the files of two runs: {what}")
+
+
+def _setting(sounding: Sounding, feeds: FeedModel) -> Configuration:
+    tx, rx = feeds.tx_polarization(sounding.codes), feeds.rx_polarization(sounding.codes)
+    return Configuration(sounding.rotations, tx, rx, np.zeros_like(sounding.values.T))
 
 
 def _per_user(ending: _Ending) -> Iterator[tuple[str, tuple[int, ...]]]:

@@ -63,7 +63,7 @@ def split_of(run: RecordedRun, outcome: Outcome) -> Split | None:
         return None
     return split_saving(
         outcome.learned_gains,
-        run.setting_of(run.latest("fixed")),
+        outcome.baseline,
         outcome.setting,
         run.record.request.targets,
         run.rig.noise,
