@@ -1,15 +1,18 @@
 """The in-process interface: open a rig in a `with`, optimize, read the result."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from polarig.calibration import Calibration, calibrate, load_calibration
 from polarig.calibration.procedure import choose_routines
 from polarig.controller import manual
+from polarig.controller.dry_run.following import refereeing
 from polarig.controller.dry_run.scoring import truth_of
 from polarig.controller.dry_run.simulation import Simulation
 from polarig.controller.dry_run.stage import Stage, staged
@@ -21,7 +24,8 @@ from polarig.controller.manual import Choice, Joints, Measurement
 from polarig.controller.record.folder import BenchRecord, RunFolder
 from polarig.controller.record.journal import Journal
 from polarig.controller.tracking.policy import TrackingPolicy
-from polarig.controller.tracking.tracker import Tracker
+from polarig.controller.tracking.tally import Tally
+from polarig.controller.tracking.tracker import Tracker, Update
 from polarig.drivers.rig import Rig
 from polarig.model.arrays import Real
 from polarig.model.errors import AntennaError, InputError, InterlockError
@@ -134,6 +138,31 @@ class Controller:
             ending.callback(self.rig.gimbals.stop)
             tracker.start(progress)
             yield tracker
+
+    def track_for(
+        self,
+        seconds: float,
+        rates: float | Sequence[float] | None = None,
+        *,
+        policy: TrackingPolicy | None = None,
+        on_update: Callable[[Update], None] = lambda _: None,
+        progress: Progress = _silently,
+    ) -> dict[str, Any]:
+        """Track for `seconds` of rig time, and return what `polarig track --json` prints."""
+        if not 0 < seconds < math.inf:
+            raise InputError("seconds must be a finite time above zero")
+        with self.track(rates, policy=policy, progress=progress) as tracker:
+            tally = Tally(tracker, update := tracker.step())
+            with refereeing(self._stage.bench, tracker.rates, seconds) as referee:
+                while tally.seconds < seconds:
+                    if referee:
+                        referee.beamformers = update.configuration.beamformers
+                    on_update(update)
+                    progress("Tracking", int(tally.seconds), math.ceil(seconds))
+                    tally.add(update := tracker.step())
+        progress("Tracking", math.ceil(seconds), math.ceil(seconds))
+        summary = tally.summary() | {"simulated": self.rig.simulated}
+        return summary | ({"truth": referee.summary()} if referee and referee.moments else {})
 
     def move(
         self,

@@ -25,7 +25,7 @@ _SAMPLE_INTERVAL = 0.00731
 
 
 @dataclass(frozen=True, eq=False)
-class _Moment:
+class Moment:
     scene: Scene
     feeds: FeedModel
     reached: Configuration
@@ -33,23 +33,16 @@ class _Moment:
 
 
 class Referee:
-    """Set `beamformers` to each W as it is published. `moments` are kept for finding the optimum."""
+    """Set `beamformers` to each W as it is published. Every `stride` samples, a moment is kept."""
 
-    def __init__(self, bench: Bench, rates: Sequence[float], seconds: float, moments: int) -> None:
+    def __init__(self, bench: Bench, rates: Sequence[float], stride: int) -> None:
         self.beamformers: Complex | None = None
         self._bench, self._rates = bench, np.array(rates)
         self._samples = self._met = 0
         self._each_met: Real = np.zeros(len(rates))
         self._watts = 0.0
-        self._moments: list[_Moment] = []
-        self._stride = max(round(seconds / _SAMPLE_INTERVAL / moments), 1)
-
-    @contextmanager
-    def watching(self) -> Iterator[None]:
-        clock = self._bench.clock
-        assert isinstance(clock, ObservedClock)
-        with clock.observing(_SAMPLE_INTERVAL, self._sample):
-            yield
+        self.moments: list[Moment] = []
+        self._stride = stride
 
     def summary(self) -> dict[str, Any]:
         """Shares of the time, and radiated power with its margin. Solving the optima takes a while.
@@ -57,10 +50,8 @@ class Referee:
         `excess_db` is the mean of each moment's dB above its optimum. `excess_of_means_db` compares
         mean watts instead, at those same moments.
         """
-        if not self._moments:
-            return {}
-        used = np.array([moment.watts for moment in self._moments])
-        optima = np.array([self._optimum(moment) for moment in self._moments])
+        used = np.array([moment.watts for moment in self.moments])
+        optima = np.array([self._optimum(moment) for moment in self.moments])
         return {
             "met": self._met / self._samples,
             "met_each": (self._each_met / self._samples).tolist(),
@@ -71,7 +62,7 @@ class Referee:
             "moments": len(used),
         }
 
-    def _sample(self) -> None:
+    def sample(self) -> None:
         bench, beamformers = self._bench, self.beamformers
         if beamformers is None:
             return
@@ -80,13 +71,13 @@ class Referee:
         watts = radiated_power(beamformers, feeds.tx_polarization(codes))
         if self._samples % self._stride == self._stride // 2:
             reached = Capability(bench.rig, feeds).configuration(bench.mechanics.rotations(), codes)
-            self._moments.append(_Moment(bench.air.scene, feeds, reached, watts))
+            self.moments.append(Moment(bench.air.scene, feeds, reached, watts))
         self._samples += 1
         self._met += bool(met.all())
         self._each_met += met
         self._watts += watts
 
-    def _optimum(self, moment: _Moment) -> float:
+    def _optimum(self, moment: Moment) -> float:
         """The least watts found for gimbals and feeds that knew this moment and jumped there."""
         rig, flaws = self._bench.rig, self._bench.flaws
         capability = Capability(rig, moment.feeds)
@@ -109,3 +100,16 @@ class Referee:
                 hold_roll=capability.roll_is_spare,
             ).power
         return moment.watts
+
+
+@contextmanager
+def refereeing(
+    bench: Bench | None, rates: Sequence[float], seconds: float, moments: int = 6
+) -> Iterator[Referee | None]:
+    """Watch for about `seconds`. Only a bench that keeps its own time can be held still to look."""
+    if bench is None or not isinstance(bench.clock, ObservedClock):
+        yield None
+        return
+    referee = Referee(bench, rates, max(round(seconds / _SAMPLE_INTERVAL / moments), 1))
+    with bench.clock.observing(_SAMPLE_INTERVAL, referee.sample):
+        yield referee

@@ -1,7 +1,6 @@
 """The tracking loop. It knows the world only through the rig's drivers."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -58,7 +57,7 @@ class Update:
 
     `rates` (K,) are those expected of it, and `met` says that all reach their targets. `achieved`
     (K,) are the rates that the previous W gave, by this update's sounding. `time` is the rig's
-    clock, and `received` is `time.perf_counter()` when the channel estimate came in.
+    clock, and `moving` says that the gimbals are under way.
     """
 
     configuration: Configuration
@@ -67,7 +66,6 @@ class Update:
     achieved: Real
     moving: bool
     time: float
-    received: float
 
 
 def checked_rates(spec: RigSpec, rates: float | Sequence[float] | None) -> Request:
@@ -135,7 +133,6 @@ class Tracker:
                 self._rig.context.wait(self._sounding_due - self._now())
             self._sounding_due = self._now() + self.policy.interval
             gains, moment = links.sound()
-            received = time.perf_counter()
 
             achieved = self._sinrs(gains)
             worst = achieved if tried is None else np.minimum(achieved, self._sinrs(tried))
@@ -151,7 +148,6 @@ class Tracker:
             rates_of(achieved),
             self._moving,
             self._published,
-            received,
         )
 
     def _renew_weights(self) -> Real:
