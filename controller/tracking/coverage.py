@@ -72,13 +72,18 @@ class CoverageLearner:
         pose.looks, pose.age = min(pose.looks + 1, _MOST_LOOKS), self.age
         pose.power = pose.power + (_energy(ports) - pose.power) / pose.looks
 
+    def forget(self) -> None:
+        """Keep only the poses that have not aged since they were left."""
+        self._poses = deque((p for p in self._poses if p.age == self.age), _POSES_KEPT)
+
     def fit(self, working: Mask) -> Coverage:
         """Non-negative least squares for each user, on the `working` (M,) antennas' readings."""
         poses = self._poses
         patterns = _patterns(np.vstack([p.boresights[working] for p in poses]), self._directivity)
         design = np.column_stack([patterns, np.full(len(patterns), 0.3)])
         trust = [
-            np.sqrt(p.looks / _MOST_LOOKS) * np.exp((p.age - self.age) / _MEMORY) for p in poses
+            np.sqrt(p.looks / _MOST_LOOKS) * np.exp(-(min((self.age - p.age) / _MEMORY, 5) ** 2))
+            for p in poses
         ]
         weights = np.sqrt(np.repeat(trust, working.sum()))
         fits, peaks = [], []

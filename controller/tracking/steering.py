@@ -40,7 +40,8 @@ class Steering:
         self._rng = np.random.default_rng(0)
         self._looks: deque[Complex] = deque(maxlen=LOOKS)
         self._new_looks = self._refreshes = 0
-        self._surveyed = 0.0
+        self._time, self._surveyed = 0.0, (0.0, 0.0)
+        """The last look's time; and the learner's age and the time at the last wide view."""
         self._thought: Generator[None, None, Move | None] | None = None
         self._candidates = candidate_boresights(gimbals.usable_tilt)
         aims = np.einsum("mji,nj->nmi", gimbals.alignment.mount, self._candidates)
@@ -59,9 +60,9 @@ class Steering:
 
     def look(self, look: Look) -> None:
         """Take one that was measured with the gimbals at rest."""
-        ports, self._polarizations, time = look
+        ports, self._polarizations, self._time = look
         if self._looks:
-            self.learner.observe(ports, time)
+            self.learner.observe(ports, self._time)
         else:
             self.learner.arrive(self._gimbals.rotations()[..., 2], np.vecdot(ports, ports).real)
         self._looks.append(ports)
@@ -83,10 +84,12 @@ class Steering:
     def _plan(self, targets: Real, working: Mask) -> Generator[None, None, Move | None]:
         gimbals, policy, rotations = self._gimbals, self._policy, self._gimbals.rotations()
         boresights = rotations[..., 2]
-        if _spread(boresights[working]) > _WIDE_VIEW:
-            self._surveyed = self.learner.age
-        elif self.learner.age - self._surveyed > policy.refresh:
-            self._surveyed, self._refreshes = self.learner.age, self._refreshes + 1
+        age, time = self._surveyed
+        if not time or _spread(boresights[working]) > _WIDE_VIEW:
+            self._surveyed = self.learner.age, self._time
+        elif self.learner.age > age and self._time - time > policy.refresh:
+            self._surveyed, self._refreshes = (self.learner.age, self._time), self._refreshes + 1
+            self.learner.forget()
             joints = self._joints(nearby_rotations(rotations, self._refreshes))
             return Move(joints, self._polarizations, np.zeros_like(working), "refresh")
         coverage = self.learner.fit(working)

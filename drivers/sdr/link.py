@@ -98,7 +98,7 @@ class Link:
             except InputError as error:
                 raise BadReplyError(f"malformed reply: {error}") from None
             self._trace("<", reply)
-            if "id" not in reply:
+            if reply.get("id") is None:
                 break
             if reply["id"] == request["id"]:
                 return reply

@@ -121,7 +121,7 @@ class SdrSounder:
             piece = max(min(wanted - seconds, _LONGEST_REQUEST), self.shortest)
             reply = self._sound(receivers, piece)
             gained = reply["seconds"]
-            total += reply["gains"].reshape(total.shape) * gained
+            total += reply["gains"].astype(complex) * gained
             moment += (self._context.clock.now() - reply.get("age", gained / 2)) * gained
             seconds += gained
         return total / seconds, seconds, moment / seconds

@@ -1,0 +1,156 @@
+"""Tracking moving users with the SDR sounder, against the simulated bench's own truth.
+
+python benchmarks/tracking.py walking     0.5 m/s for 60 s, beside frozen antennas
+python benchmarks/tracking.py latency     from a channel estimate to W at a subscriber
+"""
+
+import argparse
+import math
+import os
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import zmq
+
+from polarig.controller.control import Controller
+from polarig.controller.dry_run.following import refereeing
+from polarig.controller.dry_run.simulation import Simulation
+from polarig.controller.dry_run.stage import staged
+from polarig.controller.rig_template import rig_text
+from polarig.controller.service.broadcast import Broadcast
+from polarig.controller.service.publisher import Publisher
+from polarig.controller.service.sockets import Sockets
+from polarig.controller.solvers import Problem, least_power, solve
+from polarig.controller.tracking.policy import TrackingPolicy
+from polarig.model.decibels import to_db
+from polarig.model.rig import rig_from_text
+
+SPEC = rig_from_text(rig_text(sounder="sdr"))
+FROZEN = TrackingPolicy(retune=math.inf, threshold=math.inf)
+
+
+@contextmanager
+def controlling(simulation):
+    with staged(SPEC, simulation) as stage, stage.rig() as rig:
+        yield Controller(SPEC, rig, stage, None, "stop", None), stage.bench
+
+
+def follow(simulation, options, frozen=False):
+    """The controller's CPU time counts as bench time, so a slow computer loses links.
+
+    Frozen antennas are aimed and tuned at the start like the others, and then only W follows.
+    """
+    with controlling(simulation) as (controller, bench):
+        clock, updates = bench.clock, 0
+        if frozen:
+            with controller.track():
+                pass
+        with clock.charging_cpu(), controller.track(policy=FROZEN if frozen else None) as tracker:
+            travel, update = bench.score()["travel_deg"], tracker.step()
+            with refereeing(bench, SPEC.rates, options.seconds, options.moments) as referee:
+                start = update.time
+                while clock.now() < start + options.seconds:  # which charges for computing W
+                    referee.beamformers = update.configuration.beamformers
+                    update, updates = tracker.step(), updates + 1
+        travel = (bench.score()["travel_deg"] - travel) / len(SPEC.gimbals.servos)
+    row = referee.summary() | {"rate": updates / options.seconds, "travel": travel}
+    row["fading"] = math.nan if frozen else np.mean([fading_cost(m.scene) for m in referee.moments])
+    print(
+        f"  {simulation.seed:4} {row['met']:7.1%} {row['excess_db']:7.2f} "
+        f"{row['excess_of_means_db']:9.2f} {row['fading']:7.2f} {row['power_dbm']:7.2f} "
+        f"{row['rate']:10.0f} {tracker.moves:6} {travel:10.0f}",
+        flush=True,
+    )
+    return row
+
+
+def fading_cost(scene):
+    """The dB above the optimum of a controller that knows all, but moves slower than the fades.
+
+    Its antennas are the best for the direct paths, and its W is exact, with no margin.
+    """
+    problem = Problem(scene, SPEC.rates, SPEC.noise)
+    direct = replace(scene, departure=scene.departure[:, :, :1], transfer=scene.transfer[:, :, :1])
+    gains = solve(replace(problem, scene=direct)).configuration.gains(scene, problem.directivity)
+    return to_db(least_power(gains, problem.targets, problem.noise).power / solve(problem).power)
+
+
+def walking(options):
+    print(f"16 antennas, 5 users, {options.impairments} impairments, uncalibrated")
+    print(f"{options.walk} m/s, {options.turn} deg/s, {options.blockage} dB of blockage")
+    moving = {"walk": options.walk, "turn": np.radians(options.turn), "blockage": options.blockage}
+    benches = [Simulation(None, seed, options.impairments, **moving) for seed in options.seeds]
+    for frozen in (False,) if options.no_frozen else (False, True):
+        print("\nFrozen antennas" if frozen else "\nTracking")
+        print("  seed     met  dB over  in watts  fading     dBm  updates/s  moves  deg/servo")
+        rows = [follow(bench, options, frozen) for bench in benches]
+        mean = {key: np.mean([row[key] for row in rows]) for key in rows[0]}
+        worst = min(row["met"] for row in rows)
+        met, excess = ("", "") if frozen else (" (target 95%)", " (target 2 dB)")
+        print(f"= all rates met: {mean['met']:.1%} of the time, worst seed {worst:.1%}{met}")
+        print(
+            f"= above each moment's optimum: {mean['excess_db']:.2f} dB, "
+            f"or {mean['excess_of_means_db']:.2f} dB in mean watts{excess}"
+        )
+        if not frozen:
+            print(f"= of which fading costs a perfect but slow controller {mean['fading']:.2f} dB")
+        print(f"= {mean['rate']:.0f} updates a second; each servo travels {mean['travel']:.0f} deg")
+
+
+def latency(options):
+    """From the SDR's finishing its estimate, over ZeroMQ both ways, to W at a subscriber."""
+    with (
+        controlling(Simulation(walk=options.walk)) as (controller, bench),
+        Sockets("127.0.0.1", 0, 0, None) as sockets,
+        zmq.Context() as context,
+        context.socket(zmq.SUB) as subscriber,
+    ):
+        publisher, sound, estimated = Publisher(sockets.topics), bench.radio.sound, [0.0, 0.0]
+        broadcast = Broadcast(controller, publisher)
+        subscriber.connect(str(sockets.endpoints.publish))
+        subscriber.subscribe("w")
+        while not subscriber.poll(10):
+            if sockets.gate.poll(0):
+                sockets.answer_gate()
+            publisher.admit_subscribers()
+        subscriber.recv_multipart()
+
+        def timed_sound(*request):
+            gains = sound(*request)
+            estimated[:] = time.perf_counter(), time.process_time()
+            return gains
+
+        bench.radio.sound, delays = timed_sound, []
+        with controller.track() as tracker:
+            for _ in range(options.updates):
+                update = tracker.step()
+                broadcast.offer(update.configuration, tracker.rates, update.rates, update.achieved)
+                subscriber.recv_multipart()
+                delays.append(np.subtract([time.perf_counter(), time.process_time()], estimated))
+    (median, cpu), (slow, _) = 1e3 * np.percentile(delays, [50, 99], axis=0)
+    print(f"16 antennas, 5 users, {options.updates} updates")
+    print(f"= estimate in to W published: median {median:.2f} ms (target 5)")
+    print(f"= 99th percentile {slow:.2f} ms; median CPU time {cpu:.2f} ms")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (walking, latency)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--seconds", type=float, default=60.0, help="of bench time")
+    parser.add_argument("--moments", type=int, default=30, help="at which the optimum is solved")
+    parser.add_argument("--impairments", default="typical")
+    parser.add_argument("--walk", type=float, default=0.5, help="m/s")
+    parser.add_argument("--turn", type=float, default=0.0, help="deg/s")
+    parser.add_argument("--blockage", type=float, default=0.0, help="dB")
+    parser.add_argument("--no-frozen", action="store_true", help="skip the frozen antennas")
+    parser.add_argument("--updates", type=int, default=500, help="timed for the latency")
+    arguments = parser.parse_args()
+    parts[arguments.part](arguments)
