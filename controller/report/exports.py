@@ -53,7 +53,7 @@ def mat_file(report: Report) -> bytes:
         variables[table.name] = {column.key: _for_matlab(column.values) for column in table.columns}
     variables |= {name: _for_matlab(array) for name, array in report.arrays.items()}
     stream = io.BytesIO()
-    savemat(stream, variables, do_compression=True, oned_as="column")
+    savemat(stream, variables, do_compression=True, oned_as="column")  # type: ignore[arg-type]
     header = f"MATLAB 5.0 MAT-file, {BLANK_SEAL}" + f", {MARK}" * report.simulated
     return sealed(header.ljust(_MAT_HEADER_BYTES).encode() + stream.getvalue()[_MAT_HEADER_BYTES:])
 

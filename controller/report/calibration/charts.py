@@ -1,6 +1,7 @@
 """A calibration's charts. Every error bar is two standard deviations to each side."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -70,7 +71,11 @@ def draw_cuts(figure: Figure, elements: Sequence[ElementResult]) -> None:
             if not cuts:
                 continue
             many = len(cuts) > 32
-            look = {"color": colour, "rasterized": many, "alpha": 0.35 if many else 0.7}
+            look: dict[str, Any] = {
+                "color": colour,
+                "rasterized": many,
+                "alpha": 0.35 if many else 0.7,
+            }
             fits = [cut[[0, 2]].T for cut in cuts]
             levels.add_collection(LineCollection(fits, lw=0.6, label=f"{name}, fitted", **look))
             angle, measured, fitted = np.concatenate(cuts, axis=1)
@@ -118,7 +123,7 @@ def draw_residuals(figure: Figure, fits: Mapping[tuple[str, str], Sequence[Resid
 
 def _draw_by_code(axes: Axes, values: Real, sigmas: Real, shown: int) -> None:
     """`values` and `sigmas` are (paths,2,codes)."""
-    codes = np.arange(values.shape[-1])
+    codes = np.arange(values.shape[-1], dtype=float)
     lines = [np.stack([codes, arm], axis=-1) for arm in values.reshape(-1, len(codes))]
     axes.add_collection(LineCollection(lines, color=FAINT, lw=0.4, rasterized=True, label="all"))
     for arm, name in enumerate(("H arm", "V arm")):
@@ -161,4 +166,4 @@ def _frame_the_values(axes: Axes, values: Real, sigmas: Real) -> None:
         low, high = np.nanmin(values), np.nanmax(values)
         typical = np.percentile(np.nan_to_num(sigmas), 90, method="higher")
         room = 0.08 * (high - low) + 1.1 * _SIGMAS * typical or 1
-        axes.set_ylim(low - room, high + room)
+        axes.set(ylim=(low - room, high + room))

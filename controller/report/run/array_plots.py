@@ -125,7 +125,7 @@ def _draw_aims(axes: Axes, places: Real, rotations: Real, reach: float, frozen: 
     colours = np.where(frozen, GOLD, INK)
     stems = np.stack([places, tips], axis=1)
     axes.add_collection(LineCollection(list(stems), colors=colours, lw=width))
-    axes.scatter(*tips.T, s=(3 * width) ** 2, c=colours, lw=0, zorder=3)
+    axes.scatter(tips[:, 0], tips[:, 1], s=(3 * width) ** 2, c=colours, lw=0, zorder=3)
 
 
 def _in_rows(count: int, fewer_across: bool = False) -> Real:

@@ -123,12 +123,21 @@ def _with_outcome(report: Report, run: RecordedRun, outcome: Outcome) -> Report:
             "Saving": sections.saving_section(run, outcome),
             "SINR": sections.sinr_section(run, outcome),
             "Antennas": [tables.antennas_table(run, outcome)],
-            "Convergence": sections.convergence_section(outcome),
+            "Convergence": [*sections.convergence_section(outcome), *_against_truth(outcome)],
             "Residuals": sections.residuals_section(run, outcome),
         },
         long_tables=long_tables,
         arrays=arrays,
     )
+
+
+def _against_truth(outcome: Outcome) -> list[Block]:
+    if not (truth := outcome.summary.truth):
+        return []
+    return [
+        f"The simulated bench really radiated {number(truth.power_dbm)} dBm. The least power found "
+        f"with perfect knowledge of it is {number(truth.optimum_dbm)} dBm."
+    ]
 
 
 def _losses(outcome: Outcome) -> str:

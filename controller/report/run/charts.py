@@ -29,7 +29,7 @@ def draw_saving(figure: Figure, fixed_dbm: float, steps: Mapping[str, float]) ->
     axes = figure.subplots()
     saved = np.array(list(steps.values()))
     levels = fixed_dbm - np.concatenate([[0], np.cumsum(saved)])
-    places = np.arange(1, len(saved) + 1)
+    places = range(1, len(saved) + 1)
     colours = [BLUE] * (len(saved) - 1) + [FAINT]
     axes.bar(places, -saved, 0.56, bottom=levels[:-1], color=colours)
     starts = np.arange(len(levels))

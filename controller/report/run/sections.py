@@ -26,7 +26,7 @@ _ROLL: dict[Part, str] = {
     "it saves nothing of its own, and the field's orientation counts as polarization state.",
     "pointing": "Roll was not the optimizer's to choose here. Any roll that comes with aiming the "
     "gimbals counts as pointing.",
-    "roll": "Roll is not spare here, because this run's feeds could not make every polarization.",
+    "roll": "Roll is not spare here, as the scheme or the feeds do not allow every polarization.",
 }
 
 

@@ -121,8 +121,8 @@ def readings_table(soundings: Sequence[Sounding]) -> Table:
         for name in ("seconds", "values", "times")
     )
     taken = np.argwhere(seconds > 0)
-    where = tuple(taken[np.lexsort((times[seconds > 0], taken[:, 0]))].T)
-    sounding, user, antenna = where
+    in_order = taken[np.lexsort((times[seconds > 0], taken[:, 0]))]
+    where = sounding, user, antenna = in_order[:, 0], in_order[:, 1], in_order[:, 2]
     user_codes = np.array([each.codes.rx_phase for each in soundings])[sounding, user]
     columns = [
         *_sounding_columns(soundings, sounding),
@@ -138,7 +138,7 @@ def readings_table(soundings: Sequence[Sounding]) -> Table:
 
 def poses_table(soundings: Sequence[Sounding]) -> Table:
     rotations = np.array([each.rotations for each in soundings])
-    sounding, antenna = np.indices(rotations.shape[:2])
+    sounding, antenna = np.divmod(np.arange(rotations[..., 0, 0].size), rotations.shape[1])
     columns = [
         *_sounding_columns(soundings, sounding),
         Column("antenna", antenna + 1),
