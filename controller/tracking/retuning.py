@@ -49,7 +49,7 @@ class Retuner:
         splits = self._feeds.splits
         self._arms = np.stack([self._feeds.splitter[:, arm, splits[:, arm]] for arm in (0, 1)], -1)
         self._split_angles = _split_angle(self._arms)
-        self._unmixing = np.linalg.inv(self._feeds.coupling)
+        self._unmixing = np.linalg.pinv(self._feeds.coupling)
 
     def usable(self, codes: Codes) -> Codes:
         """The same polarizations, with no needless attenuation."""
