@@ -2,6 +2,7 @@
 
 python benchmarks/closed_loop.py ideal        no impairments: rooms, a weak user, Table I
 python benchmarks/closed_loop.py flawed       typical and harsh, calibrated and not
+python benchmarks/closed_loop.py examples     each example rig, ideal and typical
 python benchmarks/closed_loop.py demo         time, memory and repeatability of the demo
 """
 
@@ -16,36 +17,31 @@ from dataclasses import dataclass
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
 
-from polarig.calibration import calibrate, load_calibration, save_calibration
-from polarig.controller.control import open_rig
-from polarig.controller.dry_run.simulation import Simulation
+from polarig.calibration import load_calibration, save_calibration
+from polarig.controller import open_rig
 from polarig.controller.rig_template import rig_text
 from polarig.model.decibels import to_db
-from polarig.model.geometry import tilt_of
 from polarig.model.layout import table1_layout
-from polarig.model.rig import rig_from_text
-
-ROOT = Path(__file__).parents[1]
-ROOMS = [
-    ROOT / "controller/data/lab.npz",
-    ROOT / "tests/data/los.npz",
-    ROOT / "tests/data/street.npz",
-]
+from polarig.model.rig import load_rig, rig_from_text
+from support.bench import Watched
+from support.scenes import RAY_TRACED, ROOT
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
-    simulation: Simulation
+    simulation: Watched
     calibration: Path | None = None
     rate: float = 2.0
+    rig: Path | None = None
 
 
 def score(case):
-    spec = rig_from_text(rig_text())
+    spec = load_rig(case.rig) if case.rig else rig_from_text(rig_text())
     calibration = case.calibration and calibration_for(spec, case)
     with open_rig(spec, sim=case.simulation, calibration=calibration) as controller:
         result = controller.optimize(case.rate)
@@ -54,7 +50,7 @@ def score(case):
         "excess": to_db(truth.configuration.power / truth.optimum),
         "met": bool((truth.rates >= case.rate).all()),
         "claimed": result.status == "ok",
-        "tilt": np.degrees(tilt_of(truth.configuration.rotations).max()),
+        "tilt": case.simulation.running.score()["max_true_tilt_deg"],
         "poses": result.poses,
         "rig_seconds": result.rig_seconds,
         "power_error": to_db(result.power / truth.configuration.power),
@@ -66,7 +62,7 @@ def score(case):
 def calibration_for(spec, case):
     if not case.calibration.exists():
         with open_rig(spec, sim=case.simulation) as controller:
-            save_calibration(case.calibration, calibrate(controller.rig))
+            save_calibration(case.calibration, controller.calibrate())
     return load_calibration(case.calibration)
 
 
@@ -81,7 +77,7 @@ def report(title, cases, target, workers):
     )
     print(f"= every true rate met: {column['met'].sum()} of {len(rows)}")
     print(f"= success claimed falsely: {np.sum(column['claimed'] & ~column['met'])} (target 0)")
-    print(f"= largest true tilt: {column['tilt'].max():.2f} deg (limit 36)")
+    print(f"= largest true tilt, along every path: {column['tilt'].max():.2f} deg (limit 36)")
     print(f"= most poses: {column['poses'].max()} (target 16)")
     print(f"= rig time: median {np.median(column['rig_seconds']):.0f} s")
     print(f"= reported less true power: mean {column['power_error'].mean():+.2f} dB\n", flush=True)
@@ -90,14 +86,13 @@ def report(title, cases, target, workers):
 def ideal(options):
     weak = np.ones((5, 2))
     weak[2] = 10 ** (-25 / 20)
-    scenes = {room.stem: room for room in ROOMS}
+    scenes = dict(RAY_TRACED)
     scenes["one user 25 dB down"] = table1_layout(100).scene().with_user_gains(weak)
     cases = [
-        Case(name, Simulation(scene, 0, "none"), None, options.rate)
-        for name, scene in scenes.items()
+        Case(name, Watched(scene, 0, "none"), None, options.rate) for name, scene in scenes.items()
     ]
     cases += [
-        Case(f"Table I seed {seed}", Simulation(None, seed, "none"), None, options.rate)
+        Case(f"Table I seed {seed}", Watched(None, seed, "none"), None, options.rate)
         for seed in range(options.seeds)
     ]
     report("No impairments", cases, "target 0.5 and 1", options.workers)
@@ -109,7 +104,7 @@ def flawed(options):
             cases = [
                 Case(
                     f"seed {seed}",
-                    Simulation(None, seed, impairments),
+                    Watched(None, seed, impairments),
                     options.keep / f"{impairments}-{seed}.json" if calibrated else None,
                     options.rate,
                 )
@@ -122,6 +117,23 @@ def flawed(options):
                 f"target: mean {target}" if calibrated else "no target",
                 options.workers,
             )
+
+
+def examples(options):
+    rigs = [rig for rig in sorted(ROOT.glob("examples/rigs/*.yaml")) if rig.stem != "power-sensor"]
+    for impairments, calibrated in (("none", False), ("typical", True), ("typical", False)):
+        cases = [
+            Case(
+                rig.stem,
+                Watched(None, 0, impairments),
+                options.keep / f"{rig.stem}.json" if calibrated else None,
+                options.rate,
+                rig,
+            )
+            for rig in rigs
+        ]
+        title = f"{impairments}, {'calibrated' if calibrated else 'uncalibrated'}"
+        report(title, cases, "target: worst 1", options.workers)
 
 
 def demo(_):
@@ -139,7 +151,7 @@ def demo(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ideal, flawed, demo)}
+    parts = {part.__name__: part for part in (ideal, flawed, examples, demo)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
