@@ -161,15 +161,14 @@ def _orthogonal(polarization: Complex) -> Complex:
 def _slope(along: Complex, across: Complex, targets: Real, noise: Real, axis: int) -> Complex:
     """The step t, in `along + t * across`, of one power iteration for each antenna or user."""
     gradient = least_power(along, targets, noise).gradient
-    share = np.abs(np.vecdot(along, gradient, axis=axis))
-    slope: Complex = -np.vecdot(across, gradient, axis=axis) / (share + 0.1 * share.mean())
+    share = np.abs(np.sum(along.conj() * gradient, axis))
+    slope: Complex = -np.sum(across.conj() * gradient, axis) / (share + 0.1 * share.mean())
     return slope
 
 
 def _limited(step: Complex | Real, stride: float) -> Complex:
     longest = _LONGEST_STRIDE if stride < 1 else 2.0
-    limited: Complex = (step + 0j) * longest / np.maximum(np.abs(step), longest)
-    return limited
+    return np.asarray(step * longest / np.maximum(np.abs(step), longest), complex)
 
 
 def _ratio(top: Complex, bottom: Complex | Real, least: Real | float) -> Complex:

@@ -124,7 +124,7 @@ class SdrSounder:
             total += reply["gains"].astype(complex) * gained
             moment += (self._context.clock.now() - reply.get("age", gained / 2)) * gained
             seconds += gained
-        return total / seconds, seconds, moment / seconds
+        return np.asarray(total / seconds, complex), seconds, moment / seconds
 
     def _sound(self, receivers: list[int], seconds: float) -> Message:
         request = {
