@@ -109,7 +109,7 @@ def known(_):
     over_best, over_paper = np.array(gaps).T
     report("above the best known, worst", over_best.max(), "dB", at_most=0.3)
     report("above the best known, mean", over_best.mean(), "dB", at_most=0.1)
-    report("above ao, worst", round(over_paper.max(), 4), "dB", at_most=0)
+    report("above ao, worst", round(over_paper.max(), 4) + 0.0, "dB", at_most=0)
 
 
 def fresh(seeds):

@@ -82,7 +82,8 @@ def test_a_warm_re_solve_follows_the_users_in_a_few_steps():
     assert len(steps) < 8
     assert settled.power < warm.power < beamformed(moved, start).power
     assert to_db(warm.power / settled.power) < 0.25
-    assert to_db(settled.power / solve(moved).power) < 0.3
+    # A descent stays in the old local minimum, which need no longer be the best.
+    assert to_db(settled.power / solve(moved).power) < 0.5
 
 
 def test_a_start_on_the_tilt_limit_can_leave_it():

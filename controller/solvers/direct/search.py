@@ -26,22 +26,24 @@ Effort = Literal["quick", "normal", "thorough"]
 class _Plan:
     """Evolve `populations` of `size` starts, until `patience` generations of `steps` bring nothing.
 
-    The last descent ends when a step gains less than `tolerance`, in log watts.
+    The first few starts go `scouting` steps ahead, so that a good answer is soon at hand. The last
+    descent ends when a step gains less than `tolerance`, in log watts.
     """
 
     populations: int
     size: int
+    scouting: int
     steps: int
     patience: int
     tolerance: float
 
 
 _PLANS = {
-    "quick": _Plan(populations=1, size=16, steps=5, patience=0, tolerance=1e-3),
-    "normal": _Plan(populations=1, size=32, steps=5, patience=3, tolerance=1e-4),
-    "thorough": _Plan(populations=4, size=32, steps=7, patience=6, tolerance=1e-6),
+    "quick": _Plan(populations=1, size=16, scouting=4, steps=5, patience=0, tolerance=1e-3),
+    "normal": _Plan(populations=1, size=32, scouting=9, steps=5, patience=3, tolerance=1e-4),
+    "thorough": _Plan(populations=4, size=32, scouting=9, steps=7, patience=6, tolerance=1e-6),
 }
-_SURVIVORS, _SCOUTS = 6, 4
+_SURVIVORS, _SCOUTS = 6, 8
 _MOST_GENERATIONS, _MOST_STEPS = 40, 300
 # 0.02 dB
 _PROGRESS = 0.005
@@ -118,9 +120,8 @@ class Search:
 
     def _evolve(self, starts: Starts, plan: _Plan) -> Real:
         """The two best points of one population."""
-        # A few scouts go ahead, so that a good answer is at hand within milliseconds.
         descent = self._descent(starts.fresh(_SCOUTS))
-        for _ in range(plan.steps - 1):
+        for _ in range(plan.scouting):
             self._step(descent)
         spares = starts.fresh(plan.size - _SCOUTS)
         descent.regroup(np.arange(_SCOUTS), spares)
