@@ -158,7 +158,17 @@ def power(options):
     print(f"= readings an antenna: {len(sweep(network, False, usual_effort(False)))}")
     print_gains(f"REV, {column['REV readings'].max()} readings", column, "REV", "baseline")
     print_gains("least squares on REV's readings", column, "refitted", "target: under REV")
-    print()
+    whole_rig_by_power()
+
+
+def whole_rig_by_power():
+    with simulated(rig_from_text(rig_text(sounder="power"))) as (rig, bench):
+        found = calibrate(rig)
+        pointing = planted.pointing_errors(rig, bench, found.alignment(rig.spec))
+    print(
+        f"= 16 antennas, seed 0: {found.rig_seconds / 60:.1f} min of rig time (target 20), "
+        f"boresight {rms(pointing):.2f} deg rms (target 0.3), {len(found.problems())} problems\n"
+    )
 
 
 def echo(options):

@@ -233,7 +233,8 @@ def _with_fields(feeds: FeedModel, part: ElementsPart) -> FeedModel:
 
 
 def _table(nominal: Complex, parts: Sequence[tuple[StateGains, StateGains]]) -> Complex:
-    return _at_reference(nominal) * np.array([[arm.values for arm in part] for part in parts])
+    relative: Complex = np.array([[arm.values for arm in part] for part in parts])
+    return _at_reference(nominal) * relative
 
 
 def _at_reference(nominal: Complex) -> Complex:

@@ -145,7 +145,8 @@ class _View:
     def doubt(self, variance: float, coherent: bool) -> Real:
         """The relative error (M,2) of each arm's amplitude, for readings of this variance."""
         views = len(self.arms.powers)
-        return np.sqrt(variance / self.totals if coherent else views * variance / self.totals**2)
+        relative: Real = variance / self.totals if coherent else views * variance / self.totals**2
+        return np.sqrt(relative)
 
 
 def _diagnose(

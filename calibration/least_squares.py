@@ -55,7 +55,7 @@ class Observed:
     def jacobian(self, gains: Complex, derivatives: Jacobian) -> Jacobian:
         if not self.coherent:
             return _scaled_rows(derivatives, 2 * gains.conj()).real
-        if sparse.issparse(derivatives):
+        if not isinstance(derivatives, np.ndarray):
             return sparse.vstack([derivatives.real, derivatives.imag], format="csr")
         return self.stacked(derivatives)
 
@@ -144,7 +144,7 @@ class _Linearized:
         self._residuals = observed.residuals(gains)
         self._rows = _scaled_rows(observed.jacobian(gains, derivatives), variance**-0.5)
         normal = self._rows.T @ self._rows
-        normal = normal.toarray() if sparse.issparse(normal) else normal
+        normal = normal if isinstance(normal, np.ndarray) else normal.toarray()
         normal *= np.outer(sigma, sigma)
         normal[np.diag_indices_from(normal)] *= 1 + 1e-12
         normal[np.diag_indices_from(normal)] += 1
@@ -185,7 +185,7 @@ class _Linearized:
 
 
 def _scaled_rows(matrix: Jacobian, factors: Complex | Real) -> Jacobian:
-    if sparse.issparse(matrix):
+    if not isinstance(matrix, np.ndarray):
         return sparse.diags_array(factors, format="csr") @ matrix
     return matrix * factors[:, None]
 

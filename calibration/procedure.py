@@ -96,9 +96,8 @@ def _run(station: Station, chosen: Collection[Routine], kept: Results) -> Result
         sweeps.measure_antennas()
         feeds = sweeps.part()
     if "gimbals" in chosen or "elements" in chosen:
-        antennas = AntennasRoutine(
-            station, feeds and with_states(nominal_feeds(station.spec), feeds)
-        )
+        states = with_states(nominal_feeds(station.spec), feeds) if feeds else None
+        antennas = AntennasRoutine(station, states)
         antennas.measure()
         gimbals = antennas.gimbals() if "gimbals" in chosen else gimbals
         elements = antennas.elements() if "elements" in chosen else elements

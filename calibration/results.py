@@ -52,7 +52,9 @@ class Gains(Record):
 
     @property
     def values(self) -> Complex:
-        return 10 ** (np.array(self.gain_db) / 20) * np.exp(1j * np.radians(self.phase_deg))
+        turns: Complex = np.exp(1j * np.radians(self.phase_deg))
+        gains: Complex = 10 ** (np.array(self.gain_db) / 20) * turns
+        return gains
 
 
 class StateGains(Gains):

@@ -15,7 +15,7 @@ from polarig.model.geometry import about_axis, tilt_of, without_roll
 from polarig.model.rig import RigSpec
 
 ANGLES = 7
-_PLANES: tuple[Literal["H"], Literal["V"]] = "H", "V"
+_PLANES: tuple[Literal["H", "V"], ...] = "H", "V"
 _FLOOR_DB = -80
 _IN_PLANE = np.radians(3)
 

@@ -105,7 +105,7 @@ class AntennaModel:
 
     def off_boresight(self, parameters: Real) -> Real:
         """The probe's angle (n,) from the boresight."""
-        cosine = np.sum(self.rotations(parameters)[..., 2] * self.seen.bearing, axis=1)
+        cosine: Real = np.sum(self.rotations(parameters)[..., 2] * self.seen.bearing, axis=1)
         return np.arccos(np.clip(cosine, -1, 1))
 
     def gains(self, parameters: Real) -> Complex:
@@ -213,4 +213,4 @@ def _indicators(labels: Integer) -> Real:
 
 def _real_and_imaginary(columns: Complex) -> Complex:
     """Derivatives by complex parameters that are stored as pairs of reals."""
-    return (columns[:, :, None] * np.array([1, 1j])).reshape(len(columns), -1)
+    return np.stack([columns, 1j * columns], axis=-1).reshape(len(columns), -1)

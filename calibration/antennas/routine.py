@@ -57,8 +57,8 @@ def why_not(spec: RigSpec) -> str | None:
 
 
 def pose_counts(spec: RigSpec, coherent: bool) -> tuple[int, int]:
-    """Near home, and over the whole cone."""
-    near, wide = (12, 30 if coherent else 20)
+    """Near home, and over the whole cone. A power sensor is slow, and reads more at each."""
+    near, wide = (12, 30 if coherent else 12)
     return (near, wide) if len(spec.probes) > 1 else (2 * near, 2 * wide)
 
 
@@ -77,7 +77,7 @@ class AntennasRoutine:
         )
         self._fits: dict[int, list[Candidate]] = {}
         self._lost: dict[int, str] = {}
-        self._noise = np.zeros(spec.receivers)
+        self._noise: Real = np.zeros(spec.receivers)
         self._seconds = np.zeros(spec.array.count)
         self._readings = 0
 

@@ -92,7 +92,7 @@ def as_drawn(network: Network) -> PathResult:
     tables = []
     for nominal in (*network.splitter, *network.shifter):
         reference = reference_states(nominal)
-        relative = nominal / nominal[reference] if nominal[reference] else np.ones(len(nominal))
+        relative = nominal / nominal[reference] if nominal[reference] else np.ones_like(nominal)
         doubt = np.arange(len(nominal)) != reference
         tables.append(_state_gains(relative, *(sigma * doubt for sigma in _BIT_SIGMA)))
     return PathResult(
