@@ -61,7 +61,7 @@ class Joints:
         if self._roll:
             roll, roll_rates = self._third(coordinates, first, second)
             angles, axes = [*angles, roll], axes + "z"
-        rotations = np.broadcast_to(np.eye(3)[..., None], (len(first), 3, 3, first.shape[1]))
+        rotations: Real = np.broadcast_to(np.eye(3)[..., None], (len(first), 3, 3, first.shape[1]))
         undoings = []
         for axis, angle in zip(axes, angles, strict=True):
             rotations, undo = turn(rotations, axis, angle)
@@ -90,7 +90,7 @@ class Joints:
             aimed = self._kinematics.rotations(np.stack([first, second, 0 * first], axis=-1))
             roll, limits = roll_between(aimed, values), self._kinematics.limits[2]
             if not rolls_everywhere(self._kinematics):
-                roll = _arcsine(_wrapped(roll, limits.mean(), np.pi), *limits, inset)
+                roll = _arcsine(_wrapped(roll, limits.mean(), np.pi), limits[0], limits[1], inset)
             coordinates.append(roll)
         return np.stack(coordinates, axis=-1)
 

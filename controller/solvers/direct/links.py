@@ -79,7 +79,8 @@ class Links:
         The pullback takes the conjugate of their gradient.
         """
         count = boresights.shape[-1]
-        total, slopes = np.zeros(()), []
+        total = np.zeros(())
+        slopes: list[Real] = []
         for paths in self._paths:
             pattern, slope = self._pattern(paths.departure @ boresights)
             grouped = pattern.reshape(*paths.transfer.shape[:2], -1, count)

@@ -77,4 +77,4 @@ def _sensitivities(power: Estimate) -> tuple[Complex, Real, Real]:
     beams = uplink.errors @ (power.rows * uplink.root_snr[..., None])
     powered = (uplink.response @ user_shares[..., None]) * beams
     gradient = (uplink.errors @ powered) * (-2 * uplink.root_snr * power.shrink)[..., None]
-    return gradient, np.vecdot(beams, powered, axis=1).real, user_shares
+    return gradient, np.vecdot(beams.mT, powered.mT).real, user_shares

@@ -85,13 +85,17 @@ class Space:
 
     def points_of(self, setting: Configuration, insets: list[float]) -> Real:
         """The points (B,size) nearest `setting`, one for each of `insets`."""
-        arrays = setting.rotations, setting.tx_polarization, setting.rx_polarization
-        rotations, tx, rx = (array[None].repeat(len(insets), axis=0) for array in arrays)
-        return self.locate(rotations, tx, rx, np.array(insets, float)[:, None])
+        return self.locate(
+            setting.rotations[None].repeat(len(insets), axis=0),
+            setting.tx_polarization[None].repeat(len(insets), axis=0),
+            setting.rx_polarization[None].repeat(len(insets), axis=0),
+            np.array(insets, float)[:, None],
+        )
 
     def setting_at(self, point: Real) -> Configuration:
         """R, V and U at `point` (size,), in poses that the gimbal takes. W is left as it was."""
-        rotations, tx, rx = (values[..., 0] for values in self.place(point[None])[:3])
+        rotations, tx, rx, _ = self.place(point[None])
+        rotations, tx, rx = rotations[..., 0], tx[..., 0], rx[..., 0]
         moved, gimbal = ~self._held, self._problem.kinematics
         if gimbal and moved.any():
             wanted, zeros = rotations[moved], np.zeros((moved.sum(), len(gimbal.axes)))
