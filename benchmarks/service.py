@@ -85,6 +85,7 @@ def served_bench():
         process = PROCESSES.Process(target=serve, args=(spec, shared, theirs), daemon=True)
         process.start()
         theirs.close()
+        favour_latency()  # devices do not pause to collect garbage
         try:
             with Client(ours.recv(), timeout=60) as client:
                 yield bench, client
