@@ -10,10 +10,10 @@ from polarig.controller.report.ownership import digest, own_content, require_rep
 from polarig.controller.report.page import html_page
 from polarig.controller.report.run.assembly import run_report
 from polarig.model.errors import InputError, StorageError
-from polarig.model.storage import write_atomically
+from polarig.model.storage import MAX_ARCHIVE_BYTES, open_for_reading, write_atomically
 
 _WHAT_TO_GIVE = "give a folder from `polarig run`, or a file from `polarig calibrate`"
-_OTHER_KINDS = {".npz", ".jsonl", ".html", ".csv", ".mat", ".pdf"}
+_HEAD_BYTES = 1000
 
 
 def write_report(
@@ -60,9 +60,15 @@ def read_report(source: Path) -> Report:
         return run_report(source)
     if not source.exists():
         raise InputError(f"{source}: no such folder or file: {_WHAT_TO_GIVE}")
-    if source.suffix.lower() in _OTHER_KINDS or source.name == "rig.yaml":
+    if source.suffix.lower() != ".json" and not _begins_as_a_calibration(source):
         raise InputError(f"{source} is not a run or a calibration: {_WHAT_TO_GIVE}")
     return calibration_report(source)
+
+
+def _begins_as_a_calibration(path: Path) -> bool:
+    """Any other file would be answered with a long list of missing keys."""
+    with open_for_reading(path, MAX_ARCHIVE_BYTES) as file:
+        return b'"frequency_hz"' in file.read(_HEAD_BYTES)
 
 
 def _ending_in(suffix: str, path: Path) -> Path:

@@ -56,6 +56,10 @@ def test_a_state_is_drawn_as_its_departure_from_equal_steps_with_two_sigmas(file
         assert np.array(bars.get_segments())[..., 1] == pytest.approx(np.tile([-7, 13], (16, 1)))
 
 
+def test_a_calibration_may_have_any_name(file):
+    assert read_report(file.rename(file.with_name("monday.yaml"))).good
+
+
 def test_a_partial_calibration_says_what_it_lacks(file):
     edit_json(file, lambda it: it.update(results={"gimbals": it["results"]["gimbals"]}))
     report = read_report(file)
