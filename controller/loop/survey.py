@@ -147,7 +147,7 @@ class Survey:
             raise error
         self.rig.gimbals.freeze(lost)
         self._valid_from[lost] = len(self._soundings)
-        self._warn(f"{error}; {'left out' if dropping else 'used where it stands'}")
+        self._warn(f"{'left out' if dropping else 'used where it stands'}: {error}")
 
     def _despite_faults(self, action: Callable[[], T]) -> T:
         while True:

@@ -129,7 +129,7 @@ def read_journal(path: Path) -> Contents:
                 sounding = None
         except InputError:
             raise
-        except (ValueError, TypeError, LookupError):
+        except (ValueError, TypeError, LookupError, AttributeError):
             sounding = None
     return contents
 

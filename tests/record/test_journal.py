@@ -47,6 +47,16 @@ def test_a_power_cut_at_any_byte_costs_only_the_sounding_under_way(tmp_path, deb
         assert file.read_bytes().startswith(left)
 
 
+@pytest.mark.parametrize(
+    "line", ["[]", "7", '{"gain": 1}', '{"purpose": 1, "format_version": 1, "codes": 2}']
+)
+def test_a_line_that_makes_no_sense_is_passed_over(tmp_path, line):
+    file = tmp_path / "readings.jsonl"
+    file.write_text(line + "\n")
+    record(Journal(file), 1)
+    assert [each.pose for each in read_journal(file).soundings] == [1]
+
+
 def test_a_newer_journal_is_refused(tmp_path):
     file = tmp_path / "readings.jsonl"
     file.write_text(json.dumps({"format_version": 2, "purpose": "survey"}))
