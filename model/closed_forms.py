@@ -46,7 +46,8 @@ def matched_efficiency(directions: Real, rotations: Real) -> Real:
 def fixed_efficiency(directions: Real) -> Real:
     """Eq. 19: eq. 18 for an antenna that cannot turn."""
     x, y = directions[..., 0], directions[..., 1]
-    return (np.abs(x * y) + np.abs(1 - y * y)) ** 2
+    efficiency: Real = (np.abs(x * y) + np.abs(1 - y * y)) ** 2
+    return efficiency
 
 
 def rotated_efficiency(directions: Real) -> Real:

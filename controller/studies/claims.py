@@ -192,7 +192,11 @@ def _tilt(figure: _Figure) -> Iterator[Claim]:
     yield judged(
         "tilt",
         "Boresight, roll and polarization each add a gain",
-        Criterion("every gap above 0 deg", figure.gaps(*pairwise(reversed(_ALL)), skip=1), low=0),
+        Criterion(
+            "every gap, where tilt is allowed,",
+            figure.gaps(*pairwise(reversed(_ALL)), skip=1),
+            low=0,
+        ),
     )
     at_zero = {scheme: mean_of(figure["fixed"][0] - figure[scheme][0]) for scheme in _ALL}
     for scheme in ("boresight", "rotation"):

@@ -74,7 +74,7 @@ def judged(figure: str, claim: str, *tests: Criterion) -> Claim:
     return Claim(
         figure,
         claim,
-        " and ".join(test.rule() for test in tests),
+        "; ".join(test.rule() for test in tests),
         " / ".join(test.evidence() for test in tests),
         _worst([test.verdict() for test in tests]),
     )
