@@ -59,9 +59,10 @@ def follow(simulation, options, frozen=False):
         travel = (bench.score()["travel_deg"] - travel) / len(SPEC.gimbals.servos)
     row = referee.summary() | {"rate": updates / options.seconds, "travel": travel}
     row["fading"] = math.nan if frozen else np.mean([fading_cost(m.scene) for m in referee.moments])
+    fading = "" if frozen else f"{row['fading']:.2f}"
     print(
         f"  {simulation.seed:4} {row['met']:7.1%} {row['excess_db']:7.2f} "
-        f"{row['excess_of_means_db']:9.2f} {row['fading']:7.2f} {row['power_dbm']:7.2f} "
+        f"{row['excess_of_means_db']:9.2f} {fading:>7} {row['power_dbm']:7.2f} "
         f"{row['rate']:10.0f} {tracker.moves:6} {travel:10.0f}",
         flush=True,
     )
@@ -145,7 +146,7 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--seconds", type=float, default=60.0, help="of bench time")
-    parser.add_argument("--moments", type=int, default=30, help="at which the optimum is solved")
+    parser.add_argument("--moments", type=int, default=20, help="at which the optimum is solved")
     parser.add_argument("--impairments", default="typical")
     parser.add_argument("--walk", type=float, default=0.5, help="m/s")
     parser.add_argument("--turn", type=float, default=0.0, help="deg/s")

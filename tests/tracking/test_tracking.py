@@ -179,3 +179,10 @@ def test_bad_flags_are_named(tmp_path, flags, complaint):
     result = polarig("track", write_rig(tmp_path, sounder="sdr"), *flags.split())
     assert result.exit_code == InputError.exit_status
     assert complaint in result.stderr
+
+
+def test_a_bench_takes_an_outside_sounder_only_with_a_radio_for_it(tmp_path):
+    flags = "--write-rig", tmp_path / "bench.yaml", "--sounder", "tcp://127.0.0.1:1"
+    result = polarig("sim", write_rig(tmp_path, sounder="sdr"), *flags)
+    assert result.exit_code == InputError.exit_status
+    assert "--radio-port" in result.stderr
