@@ -76,8 +76,9 @@ def show_health(health: Health, simulated: bool, as_json: bool) -> None:
             }
         )
         return
-    shared = f"All antennas share a change of {health.level_db:+z.2f} dB."
-    blocks = [f"Changes since the calibration\n{table(rows)}", shared]
+    blocks = [f"Changes since the calibration\n{table(rows)}"]
+    if health.level_db:
+        blocks.append(f"All antennas share a change of {health.level_db:+z.2f} dB.")
     print("\n\n".join(["Simulated result"] * simulated + blocks), flush=True)
 
 
