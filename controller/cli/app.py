@@ -1,12 +1,60 @@
 """The entry point."""
 
-import importlib
-import pkgutil
+from collections.abc import Callable
 
 import typer
 
-from polarig.controller.cli import commands
+from polarig.controller.cli.commands import (
+    by_hand,
+    calibrate,
+    check,
+    init,
+    monitor,
+    number,
+    report,
+    reproduce,
+    resolve,
+    run,
+    scan,
+    serve,
+    sim,
+    solve,
+    sweep,
+    track,
+)
 from polarig.drivers.signals import redirecting_signals
+
+_COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
+    "Run": {"demo": run.demo, "run": run.run, "report": report.report, "resolve": resolve.resolve},
+    "Bring up": {
+        "init": init.init,
+        "scan": scan.scan,
+        "number": number.number,
+        "check": check.check,
+        "calibrate": calibrate.calibrate,
+        "health": calibrate.health,
+    },
+    "By hand": {
+        "move": by_hand.move,
+        "set": by_hand.set_feeds,
+        "measure": by_hand.measure,
+        "stop": by_hand.stop,
+        "park": by_hand.park,
+    },
+    "Live": {
+        "serve": serve.serve,
+        "monitor": monitor.monitor,
+        "track": track.track,
+        "keys": serve.make_keys,
+    },
+    "Without a rig": {
+        "solve": solve.solve,
+        "sweep": sweep.sweep,
+        "reproduce": reproduce.reproduce,
+        "sim": sim.sim,
+        "faults": sim.list_faults,
+    },
+}
 
 app = typer.Typer(
     help="Control a testbed of rotatable, polarization-reconfigurable antennas.",
@@ -15,14 +63,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-
-@app.callback()
-def _root() -> None:
-    pass
-
-
-for module in pkgutil.iter_modules(commands.__path__):
-    importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+for panel, commands in _COMMANDS.items():
+    for name, command in commands.items():
+        app.command(name, rich_help_panel=panel)(command)
 
 
 def main() -> None:

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from polarig.controller.control import Controller
     from polarig.controller.dry_run.simulation import Simulation
 
-_PANEL = "By hand"
 _NUMBERS = "Numbered from 1, as in 3 or 1,2,5-8."
 
 Antennas = Annotated[
@@ -32,14 +31,6 @@ RawCodes = Annotated[
     str | None,
     typer.Option(metavar="H,V", help="A code for each arm.", rich_help_panel="Raw codes"),
 ]
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=_PANEL)(move)
-    app.command("set", rich_help_panel=_PANEL)(set_feeds)
-    app.command(rich_help_panel=_PANEL)(measure)
-    app.command(rich_help_panel=_PANEL)(stop)
-    app.command(rich_help_panel=_PANEL)(park)
 
 
 def move(

@@ -19,11 +19,6 @@ if TYPE_CHECKING:
     from polarig.controller.dry_run.simulation import Simulation
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(calibrate)
-    app.command()(health)
-
-
 def calibrate(
     rig: options.RigFile,
     out: Annotated[

@@ -17,10 +17,6 @@ if TYPE_CHECKING:
     from polarig.model.rig import RigSpec
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(check)
-
-
 def check(
     rig: options.RigFile,
     calibration: options.CalibrationFile = None,

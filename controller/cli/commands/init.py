@@ -77,7 +77,3 @@ def _check_free(path: Path) -> None:
     with suppress(OSError):  # The write reports a folder that cannot be reached.
         if path.parent.suffix.lower() in (".yaml", ".yml") or path.parent.is_file():
             raise InputError(f"{path.parent} names a file: give the folder to write rig.yaml in")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(init)

@@ -11,10 +11,6 @@ from polarig.controller.cli.service_flags import KeyFile, parse_port
 from polarig.controller.service.addresses import DEFAULT_ADDRESS
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(monitor)
-
-
 def monitor(
     address: Annotated[str, typer.Argument(help="A running `polarig serve`.")] = DEFAULT_ADDRESS,
     key: KeyFile = None,

@@ -9,10 +9,6 @@ from polarig.controller.cli.output import note, print_json, reporting_errors, sh
 from polarig.model.errors import InputError, StoppedError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(number)
-
-
 def number(
     port: Annotated[str, typer.Argument(help="The serial port, such as COM3.")],
     ids: Annotated[

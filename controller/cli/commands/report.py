@@ -9,10 +9,6 @@ from polarig.controller.cli import options
 from polarig.controller.cli.output import print_json, reporting_errors
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(report)
-
-
 def report(
     path: Annotated[Path, typer.Argument(help="A run folder or a calibration file.")],
     out: Annotated[

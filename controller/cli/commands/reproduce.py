@@ -17,10 +17,6 @@ if TYPE_CHECKING:
 _COLOURS = {"reproduced": "green", "inconclusive": "yellow", "not reproduced": "red"}
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(reproduce)
-
-
 def reproduce(
     out: study.Folder = Path("reproduction"),
     quick: Annotated[bool, typer.Option("--quick", help="Only 8 draws: a few minutes.")] = False,

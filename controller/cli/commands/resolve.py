@@ -11,10 +11,6 @@ from polarig.controller.cli.output import note, print_json, reporting_errors
 from polarig.model.errors import InputError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(resolve)
-
-
 def resolve(
     run: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
     out: Annotated[

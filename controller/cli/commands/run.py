@@ -19,11 +19,6 @@ if TYPE_CHECKING:
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for the run's record.")]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
-    app.command()(run)
-
-
 def demo(
     out: Out = None,
     rate: options.Rate = None,

@@ -11,10 +11,6 @@ if TYPE_CHECKING:
     from polarig.drivers.motion.discovery import Scan
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(scan)
-
-
 def scan(
     port: Annotated[
         str | None, typer.Argument(help="A serial port to search for servos, such as COM3.")

@@ -18,11 +18,6 @@ from polarig.model.errors import InputError
 _NETWORK = "Network"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(serve)
-    app.command("keys")(make_keys)
-
-
 def serve(
     rig: options.RigFile,
     host: Annotated[

@@ -15,11 +15,6 @@ from polarig.controller.cli.output import note, print_json, reporting_errors
 from polarig.model.errors import InputError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(sim)
-    app.command("faults")(list_faults)
-
-
 def sim(
     rig: options.RigFile,
     write_rig: Annotated[

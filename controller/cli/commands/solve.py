@@ -144,7 +144,3 @@ def _print_table(problem: "Problem", solution: "Solution", out: Path) -> None:
 
 def _power(watts: float) -> str:
     return f"{to_dbm(watts):.2f} dBm" if watts else "none"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(solve)

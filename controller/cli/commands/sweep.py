@@ -10,10 +10,6 @@ from polarig.controller.cli.options import Effort, Json, Method, Scheme
 from polarig.controller.cli.output import print_json, reporting_errors, showing_progress
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(sweep)
-
-
 def sweep(
     vary: Annotated[
         list[str],

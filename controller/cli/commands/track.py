@@ -34,10 +34,6 @@ def _policy(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="Policy")
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(track)
-
-
 def track(
     rig: options.RigFile,
     seconds: Annotated[float, typer.Option(help="How long to track, in rig time.")] = 10.0,
