@@ -1,6 +1,7 @@
 """A whole simulated rig, served on the wire."""
 
 import math
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
@@ -159,12 +160,24 @@ def _check_scene(rig: RigSpec, scene: Scene) -> None:
         raise InputError(f"the scene does not fit the rig: {'; '.join(differences)}")
 
 
+def fault_targets(rig: RigSpec, kind: str) -> list[str]:
+    """The names that a fault of this kind can strike."""
+    antennas = [str(number) for number in range(1, rig.array.count + 1)]
+    if kind in rf.FAULTS:
+        return [name for name in rig.addresses if name not in rig.buses]
+    if kind.startswith(("bus-", "controller-")):
+        return [*rig.buses]
+    if kind in motion.FAULTS:
+        return [*antennas, *rig.buses, *map(str, rig.gimbals.servos)]
+    return [] if kind.startswith("probe-") else antennas
+
+
 def _checked_fault(rig: RigSpec, fault: str | Fault) -> Fault:
+    """A fault that could never strike would make a rehearsal pass for the wrong reason."""
     parsed = parse_fault(fault, FAULTS) if isinstance(fault, str) else fault
-    antennas = map(str, range(1, rig.array.count + 1))
-    if parsed.target not in {None, *antennas, *map(str, rig.gimbals.servos), *rig.addresses}:
-        raise InputError(
-            f"fault {parsed.kind}: the rig has no {parsed.target!r}; name an antenna "
-            f"(1 to {rig.array.count}), a servo (bus/ID) or one of {', '.join(rig.addresses)}"
-        )
+    targets = fault_targets(rig, parsed.kind)
+    if parsed.target not in (None, *targets):
+        choices = textwrap.shorten(", ".join(targets), 120, placeholder=" ...")
+        remedy = f"name one of {choices}" if targets else "give it no target"
+        raise InputError(f"fault {parsed.kind} cannot strike {parsed.target!r}: {remedy}")
     return parsed
