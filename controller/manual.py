@@ -215,7 +215,7 @@ def _indices(choice: Choice, count: int, kind: str) -> Integer:
 def _each(values: Any, count: int, shape: tuple[int, ...], kind: type, name: str) -> NDArray[Any]:
     """Finite numbers (count,*shape), from one value of `shape` for all or from one each."""
     try:
-        array = np.asarray(values).astype(kind, casting="same_kind")
+        array: NDArray[Any] = np.asarray(values).astype(kind, casting="same_kind")
     except (TypeError, ValueError):
         raise InputError(f"{name}: give {'real ' * (kind is float)}numbers") from None
     if array.shape not in (shape, (1, *shape), (count, *shape)):

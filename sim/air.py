@@ -142,6 +142,6 @@ def _probe_scene(rig: RigSpec, reflected: bool) -> Scene | None:
     positions = np.array([probe.position for probe in rig.probes])
     layout = replace(free_space(rig.frequency, rig.antenna_positions, positions), user_ports=ports)
     if reflected:
-        coupling = np.tile(_REFLECTION * np.eye(2, dtype=complex), (len(ports), 1, 1, 1))
+        coupling = np.tile(_REFLECTION * np.eye(2), (len(ports), 1, 1, 1)).astype(complex)
         layout = replace(layout, scatterers=_REFLECTOR, coupling=coupling)
     return layout.scene()

@@ -49,7 +49,7 @@ def show_gains(controller: Controller, measurement: Measurement, as_json: bool) 
         {
             "user": int(measurement.users[k]) + 1,
             "antenna": int(measurement.antennas[m]) + 1,
-            "gain_db": to_db(abs(gain) ** 2) if gain else None,
+            "gain_db": to_db(float(abs(gain)) ** 2) if gain else None,
             "phase_deg": float(np.angle(gain, deg=True)) if measurement.coherent else None,
         }
         for (k, m), gain in np.ndenumerate(measurement.gains)

@@ -60,4 +60,5 @@ def _roll(wanted: Real, near: Real, limits: Real) -> Real:
     options = wanted + np.pi * np.arange(-4, 5)[:, None]
     allowed = np.clip(options, *limits[2])
     cost = 1e6 * np.abs(allowed - options) + np.abs(allowed - near[:, 2])
-    return np.take_along_axis(allowed, cost.argmin(axis=0)[None], axis=0)[0].copy()
+    roll: Real = allowed[cost.argmin(axis=0), np.arange(len(wanted))]
+    return roll

@@ -160,7 +160,7 @@ class Survey:
         self, pose: int, states: Sequence[Codes], snr: float
     ) -> list[tuple[Codes, Real]]:
         needed, taken = self.seconds_for(snr), self.at(pose)
-        shortfalls = []
+        shortfalls: list[tuple[Codes, Real]] = []
         for codes in states:
             spent = sum((each.seconds for each in taken if each.codes.same_as(codes)), 0 * needed)
             short = (spent < needed / 2) & ~self.dropped

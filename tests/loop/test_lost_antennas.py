@@ -1,7 +1,7 @@
-import numpy as np
 import pytest
 
 from support.commands import polarig, polarig_json
+from support.files import arrays_in
 from support.rigs import write_rig
 
 FAULTS = ["jam:target=3,at=2s", "servo-dead:target=3", "element-dead:target=3,at=3s"]
@@ -26,14 +26,14 @@ def test_the_run_can_go_on_without_it(tmp_path, fault):
     summary = polarig_json(*flags(tmp_path, fault), "--on-fault", "drop")
     truth = summary["truth"]
     assert summary["dropped_antennas"] == [3]
-    assert not np.load(tmp_path / "run" / "result.npz")["beamformers"][2].any()
+    assert not arrays_in(tmp_path / "run" / "result.npz")["beamformers"][2].any()
     assert min(truth["rates"]) >= 2
     assert truth["power_dbm"] < truth["optimum_dbm"] + 1
 
 
 def test_the_run_can_use_it_where_it_stands(tmp_path):
     summary = polarig_json(*flags(tmp_path, FAULTS[0]), "--on-fault", "freeze")
-    result, truth = (np.load(tmp_path / "run" / name) for name in ("result.npz", "truth.npz"))
+    result, truth = (arrays_in(tmp_path / "run" / name) for name in ("result.npz", "truth.npz"))
     assert (summary["frozen_antennas"], summary["dropped_antennas"]) == ([3], [])
     assert result["beamformers"][2].all()
     assert result["rotations"] == pytest.approx(truth["rotations"], abs=0.01)

@@ -4,7 +4,6 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from polarig.controller import open_rig
@@ -16,6 +15,7 @@ from polarig.model.layout import table1_layout
 from polarig.model.scene import save_scene
 from support.bench import Watched
 from support.commands import polarig, polarig_json
+from support.files import arrays_in
 from support.rigs import small_rig, write_rig
 
 SHAPE = (2, 1), 2
@@ -118,7 +118,7 @@ def test_a_finished_run_predicts_other_rates_that_hold_in_the_true_scene(finishe
     rates = rates_of(sinrs(setting.gains(scene_of(0), 2), setting.beamformers, 1e-11))
     assert (summary["status"], summary["simulated"]) == ("predicted", True)
     assert rates == pytest.approx([0.3, 0.8], rel=0.1)
-    assert np.load(out)["simulated"]
+    assert arrays_in(out)["simulated"]
     assert "exists" in polarig("resolve", finished, "--out", out).stderr
 
 

@@ -13,6 +13,7 @@ from polarig.sim.clock import VirtualClock
 from polarig.sim.faults import Fault, FaultPlan, parse_fault
 from polarig.sim.flaws import draw_flaws
 from support.bench import simulated
+from support.files import arrays_in
 from support.rigs import small_rig
 from support.scenes import RAY_TRACED
 
@@ -20,7 +21,7 @@ TABLE_ONE = small_rig((4, 4), 5)
 
 
 def test_flawless_elements_give_the_ray_tracers_channel_and_flawed_ones_fit_no_exponent():
-    scene, traced = load_scene(RAY_TRACED["lab"]), np.load(RAY_TRACED["lab"])
+    scene, traced = load_scene(RAY_TRACED["lab"]), arrays_in(RAY_TRACED["lab"])
     check = traced["check_p"].tolist().index(2)
     rotations, expected = traced["check_rotations"][check], traced["check_channels"][check]
     ideal, flawed = (
