@@ -53,7 +53,7 @@ OnFaultOption = Annotated[
     typer.Option(help="With an antenna dead or jammed: stop, drop it, or use it where it stands."),
 ]
 CalibrationFile = Annotated[Path | None, typer.Option(help="A file from `polarig calibrate`.")]
-Trace = Annotated[Path | None, typer.Option(help="Log every exchange with a device to this file.")]
+Trace = Annotated[Path | None, typer.Option(help="Append every exchange with a device to a log.")]
 Sim = Annotated[
     bool, typer.Option("--sim", help="Dry-run on simulated devices.", rich_help_panel=_BENCH)
 ]

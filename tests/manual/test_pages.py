@@ -10,7 +10,7 @@ import typer
 from polarig.controller.cli.app import app
 from support.commands import polarig
 from support.rigs import write_rig
-from support.scenes import RAY_TRACED, ROOT
+from support.scenes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples/rigs/README.md"]
 COMMANDS = typer.main.get_command(app).commands
@@ -30,8 +30,8 @@ def flags_of(command):
 def test_a_pages_commands_run_in_order_on_the_simulated_bench(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_rig(tmp_path)
-    shutil.copy(RAY_TRACED["lab"], tmp_path)
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for folder in "examples", "controller/data":
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     for words in commands_in(page, "sh"):
         result = polarig(*words, *{"--sim"} & flags_of(words[0]))
         assert result.exit_code == 0, f"polarig {shlex.join(words)}\n{result.stderr}"

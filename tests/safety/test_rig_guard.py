@@ -15,8 +15,8 @@ from polarig.model.feeds import Codes
 from polarig.model.rig import save_rig
 from polarig.sim.faults import Fault
 from support.bench import simulated
-from support.commands import process_of
-from support.rigs import small_rig
+from support.commands import polarig, process_of
+from support.rigs import small_rig, write_rig
 
 LINKS = np.argwhere(np.ones((2, 4)))
 FAR = np.tile([0.5, 0.0, 1.5], (4, 1))
@@ -110,3 +110,14 @@ def test_a_reading_that_the_rig_cannot_take_is_refused_with_rf_still_off(links, 
         with pytest.raises(InterlockError):
             rig.measure(links, seconds)
         assert bench.score()["max_level_dbm"] is None
+
+
+def test_a_trace_is_added_only_to_a_trace(tmp_path):
+    rig, trace = write_rig(tmp_path, (1, 1), 1), tmp_path / "trace.log"
+    written, sizes = rig.read_bytes(), []
+    for _ in range(2):
+        assert polarig("check", rig, "--sim", "--trace", trace).exit_code == 0
+        sizes.append(trace.stat().st_size)
+    assert 0 < sizes[0] < sizes[1]
+    assert "is not a trace" in polarig("check", rig, "--sim", "--trace", rig).stderr
+    assert rig.read_bytes() == written

@@ -72,3 +72,14 @@ def test_a_bad_output_is_refused_before_solving(tmp_path, monkeypatch, out):
     result = polarig_solve("", out)
     assert (result.exit_code, "--out" in result.stderr) == (2, True)
     assert (tmp_path / "scene.npz").read_bytes() == before
+
+
+def test_only_an_earlier_answer_is_replaced(tmp_path):
+    quick = "--effort quick --scheme fixed --rate 1"
+    assert [polarig_solve(quick).exit_code for _ in range(2)] == [0, 0]
+    save_scene("other.npz", small_layout().scene())
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    assert "not a result file" in polarig_solve(quick, "other.npz").stderr
+    (tmp_path / "run.json").touch()
+    assert "recorded run" in polarig_solve(quick).stderr
+    assert all(file.read_bytes() == content for file, content in before.items())

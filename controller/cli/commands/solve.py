@@ -63,7 +63,7 @@ def solve(
         from polarig.model.configuration import load_configuration, save_configuration
         from polarig.model.scene import load_scene
 
-        _check_writable(out, scene)
+        _check_writable(out)
         problem = solvers.Problem(
             rates=np.array(parse_rates(rate)),
             noise=np.array([_quantity("--noise", part, "power") for part in noise.split(",")]),
@@ -102,13 +102,20 @@ def _seconds(text: str) -> float:
         return _quantity("--time-budget", text, "time")
 
 
-def _check_writable(out: Path, scene: Path) -> None:
-    """Refuse before solving, and leave nothing behind."""
+def _check_writable(out: Path) -> None:
+    """Refuse before solving, and leave nothing behind. Only an earlier answer is replaced."""
+    from polarig.model.configuration import load_configuration
+
     try:
         if out.exists() and not out.is_file():
             raise InputError(f"--out {out} is not an ordinary file: name one, such as result.npz")
-        if out.exists() and scene.exists() and out.samefile(scene):
-            raise InputError(f"--out {out} is the scene itself: choose another name")
+        if out.exists() and out.with_name("run.json").exists():
+            raise InputError(f"--out {out} may belong to a recorded run: choose another name")
+        if out.exists() and out.stat().st_size:
+            try:
+                load_configuration(out)
+            except InputError:
+                raise InputError(f"--out {out} is not a result file: choose another name") from None
         if out.exists() and not os.access(out, os.W_OK):
             raise InputError(f"--out {out} is read-only: choose another name")
         folder = next(parent for parent in out.absolute().parents if parent.exists())
