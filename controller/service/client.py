@@ -146,6 +146,8 @@ class Client:
         policy: TrackingPolicy | None = None,
     ) -> int:
         """Start to follow the users, and return the job's number. See `watch_weights`."""
+        if not isinstance(policy, TrackingPolicy | None):
+            raise InputError("policy: give a TrackingPolicy, such as TrackingPolicy(interval=0.02)")
         return self.start(
             "track", rates=_array(rates), seconds=seconds, policy=policy and vars(policy)
         )

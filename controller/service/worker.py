@@ -167,16 +167,20 @@ class Worker:
             status = job.ending if job.ending and isinstance(error, StoppedError) else "failed"
             if not isinstance(error, PolarigError) or error.status == "device_fault":
                 self._note_fault(error)
+            if status == "cancelled":
+                error = StoppedError("cancelled on request")
             job.update(status=status, failure=Failure(**describe_error(error)))
         else:
             if not job.ending:
                 self.fault = None
             job.update(status="done")
+            self._look_around(at_servos=False)  # the next job may be waiting already
 
-    def _look_around(self) -> None:
+    def _look_around(self, at_servos: bool = True) -> None:
         """A servo that overheats, sags or is pushed while the rig rests spoils W too."""
         try:
-            self._rig.gimbals.confirm()
+            if at_servos:
+                self._rig.gimbals.confirm()
             if self._feeds_changed:
                 self._feeds_changed = False
                 self._broadcast.read_polarizations()

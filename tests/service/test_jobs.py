@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from polarig.calibration import load_calibration
-from polarig.controller import BusyError, ServiceTimeoutError, TrackingPolicy
+from polarig.controller import BusyError, ServiceTimeoutError, Telemetry, TrackingPolicy
 from polarig.model.channel import rates_of, sinrs
 from polarig.model.configuration import load_configuration
 from polarig.model.errors import (
@@ -118,6 +118,19 @@ def test_tracking_follows_its_policy_and_ends_on_time(tracked):
     assert not client.status().w_valid
     with pytest.raises(InputError, match="interval must be above zero"):
         client.start("track", policy={"interval": 0})
+    with pytest.raises(InputError, match="give a TrackingPolicy"):
+        client.track(policy={"interval": 0.1})
+
+
+def test_telemetry_has_a_new_polarization_though_the_next_job_follows_at_once(live):
+    _, client = live
+    client.set_codes(phase=[0, 0], users=[0])
+    client.set_codes(phase=[0, 16], users=[0])
+    job = client.start("move", **SLOW_MOVE)
+    with client.watch() as messages:
+        under_way = first(messages, lambda m: isinstance(m, Telemetry) and m.joints[0, 0] > 0.005)
+    assert abs(np.angle(np.divide(*under_way.rx_polarization[0]))) == pytest.approx(np.pi / 2)
+    assert client.cancel(job).job.status == "cancelled"
 
 
 def test_a_calibration_is_applied_saved_and_returned(tmp_path):
