@@ -107,7 +107,8 @@ class Calibration(Record):
         if found:
             raise InputError(_listing("the calibration is from another rig or frequency", found))
         if misshapen := list(self._misshapen(spec)):
-            raise InputError(_listing("the calibration file is damaged", misshapen))
+            heading = "the calibration file is damaged, so restore it or calibrate again"
+            raise InputError(_listing(heading, misshapen))
 
     def feed_model(self, spec: RigSpec) -> FeedModel:
         """The gain of every state; nominal for what was not calibrated."""

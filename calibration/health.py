@@ -112,6 +112,11 @@ def reference_for(calibration: Calibration, rig: Rig) -> Reference:
         raise InputError("the calibration has no reference readings: calibrate again")
     if moved := differences({"probes": reference.probes}, {"probes": describe_probes(rig.spec)}):
         raise InputError(f"a health check needs the calibration's own probes; {moved[0]}")
+    if not all(1 <= receiver <= rig.spec.receivers for receiver in reference.receivers):
+        raise InputError(
+            f"the calibration's reference.receivers must be from 1 to {rig.spec.receivers}: "
+            "restore the file, or calibrate again"
+        )
     return reference
 
 
@@ -154,8 +159,10 @@ def _diagnose(
 ) -> tuple[list[ElementHealth], float]:
     gains = 10 * np.log10(after.totals / before.totals)
     # It takes three antennas to say which of them changed.
-    level = float(np.median(gains[wired])) if len(gains) > 2 else 0.0
-    shared = level if level > _DEAD_DB else 0.0
+    alive = wired & (gains > _DEAD_DB)
+    judges = alive if alive.any() else wired
+    level = float(np.median(gains[judges])) if judges.any(axis=1).sum() > 2 else 0.0
+    shared = level if alive.any() else 0.0
     agreement = np.sum(before.arms.cross * after.arms.cross.conj(), axis=0)
     overlap = np.sum(np.abs(before.arms.cross) ** 2, axis=0) / before.totals.prod(axis=1)
     common, strays = _common_phases(before.arms, after.arms), _strays(before, after, wired)

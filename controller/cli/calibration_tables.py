@@ -77,7 +77,7 @@ def show_health(health: Health, simulated: bool, as_json: bool) -> None:
         )
         return
     blocks = [f"Changes since the calibration\n{table(rows)}"]
-    if health.level_db:
+    if abs(health.level_db) >= 0.05:
         blocks.append(f"All antennas share a change of {health.level_db:+z.2f} dB.")
     print("\n\n".join(["Simulated result"] * simulated + blocks), flush=True)
 

@@ -34,6 +34,12 @@ def test_the_element_and_its_ailment_are_named(harsh, fault, expected):
         assert health.elements[0].phase_deg == pytest.approx(-12, abs=1)
 
 
+def test_a_dead_majority_is_not_taken_for_the_sounder(harsh):
+    with harsh.reopened(faults=("element-dead:target=1", "element-dead:target=2")) as (rig, _):
+        health = check_health(rig, harsh.calibration)
+    assert (verdicts(health), health.level_db) == (["dead", "dead", "good"], 0)
+
+
 def test_a_slipped_gimbal_has_moved(harsh):
     with harsh.reopened() as (rig, bench):
         bench.flaws.alignment.zero[1, 0] += np.radians(8)
