@@ -21,7 +21,7 @@ from polarig.controller.loop.result import Request, RunResult
 from polarig.controller.loop.run import Knowledge, require_phase, run_loop
 from polarig.controller.loop.survey import OnFault, with_fault_hint
 from polarig.controller.manual import Choice, Joints, Measurement
-from polarig.controller.record.folder import BenchRecord, RunFolder
+from polarig.controller.record.folder import RIG, BenchRecord, RunFolder
 from polarig.controller.record.journal import Journal
 from polarig.controller.tracking.policy import TrackingPolicy
 from polarig.controller.tracking.tally import Tally
@@ -268,7 +268,7 @@ class Controller:
             return self.rig.feeds.read()
 
     def _run_recorded(self, folder: RunFolder, request: Request, progress: Progress) -> RunResult:
-        with folder.running() as journal:
+        with folder.running(request) as journal:
             result = self._run(request, journal, progress)
             folder.finish(result)
         return result
@@ -276,9 +276,10 @@ class Controller:
     def _run(self, request: Request, journal: Journal, progress: Progress) -> RunResult:
         self.before_change()
         result = run_loop(self.rig, self.knowledge, request, journal, progress, self._absent)
-        if self._stage.bench is None:
+        if (bench := self._stage.bench) is None:
             return result
-        return replace(result, truth=truth_of(self._stage.bench, result))
+        warnings = (*result.warnings, *bench.faults.account())
+        return replace(result, truth=truth_of(bench, result), warnings=warnings)
 
 
 @contextmanager
@@ -321,4 +322,7 @@ def check_resumable(folder: RunFolder, spec: RigSpec) -> None:
     if began.addresses.keys() == spec.addresses.keys():
         began = began.at_addresses(spec.addresses)
     if changed := [key for key, value in began if getattr(spec, key) != value]:
-        raise InputError(f"the rig's {', '.join(changed)} changed since {folder.path} began")
+        raise InputError(
+            f"the rig's {', '.join(changed)} changed since {folder.path} began: only addresses "
+            f"may differ from {folder.path / RIG}, so undo the change or start a new run"
+        )

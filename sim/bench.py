@@ -19,7 +19,7 @@ from polarig.model.scene import Scene
 from polarig.sim import air, motion, rf, sdr
 from polarig.sim.clock import BenchClock, VirtualClock
 from polarig.sim.faults import Fault, FaultPlan, parse_fault
-from polarig.sim.flaws import draw_flaws
+from polarig.sim.flaws import SEVERITY, draw_flaws
 from polarig.sim.mobility import Mobility, MovingScene
 from polarig.sim.wire import Wires
 
@@ -52,7 +52,9 @@ class Bench:
         self.air = air.Air(rig, scene_at, self.flaws, self.clock, self.faults)
         self.mechanics = motion.Mechanics(rig, self.clock, self.faults, self.flaws.alignment)
         noise = np.random.default_rng([seed, 0x5EED])
-        self.rack = rf.Rack(rig, self.clock, self.faults, noise, self._gain)
+        # A bench with other flaws is other hardware, which must refuse this one's calibration.
+        series = round(SEVERITY[impairments] - SEVERITY["typical"])
+        self.rack = rf.Rack(rig, self.clock, self.faults, noise, self._gain, series)
         self.radio = sdr.Radio(rig, self.clock, np.random.default_rng([seed, 0x5D2]), self._gains)
 
     @contextmanager
@@ -157,7 +159,10 @@ def _check_scene(rig: RigSpec, scene: Scene) -> None:
         if not math.isclose(in_scene, in_rig, rel_tol=1e-5)
     ]
     if differences:
-        raise InputError(f"the scene does not fit the rig: {'; '.join(differences)}")
+        raise InputError(
+            f"the scene does not fit the rig: {'; '.join(differences)}: give a scene made for "
+            "this rig, or none for a Table I draw"
+        )
 
 
 def fault_targets(rig: RigSpec, kind: str) -> list[str]:

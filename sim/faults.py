@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -59,6 +60,7 @@ class FaultPlan:
         self._clock = clock
         self._rng = np.random.default_rng([seed, 0xFA17])
         self._pending: dict[str, list[tuple[Fault, float]]] = {}
+        self._strikes: Counter[int] = Counter()
         self.struck: list[tuple[float, str, str]] = []
         """Bench time, kind and victim of each strike so far."""
         for fault in faults:
@@ -74,6 +76,17 @@ class FaultPlan:
             applies = left > 0 and fault.target in (None, *names) and self._clock.now() >= fault.at
             if applies and (fault.rate == 1 or self._rng.random() < fault.rate):
                 self._pending[kind][index] = fault, left - 1
+                self._strikes[id(fault)] += 1
                 self.struck.append((self._clock.now(), kind, names[0] if names else ""))
                 return True
         return False
+
+    def account(self) -> list[str]:
+        """A line for each fault, so that one which never struck cannot pass for one survived."""
+        lines = []
+        for fault in (fault for faults in self._pending.values() for fault, _ in faults):
+            strikes = self._strikes[id(fault)]
+            name = " at ".join(filter(None, [fault.kind, fault.target]))
+            outcome = {0: "never struck", 1: "struck once"}.get(strikes, f"struck {strikes} times")
+            lines.append(f"the injected fault {name} {outcome}")
+        return lines

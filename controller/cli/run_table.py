@@ -18,7 +18,10 @@ def conclude(summary: dict[str, Any], names: Sequence[str], as_json: bool) -> No
     else:
         _print_table(summary, names)
     if summary["status"] != "ok":
-        note("error: fresh readings did not confirm every rate; is the channel changing?")
+        note(
+            "error: fresh readings did not confirm every rate: either the channel is changing, or "
+            "these rates need finer readings than the sounder gives"
+        )
         raise typer.Exit(UnreachableError.exit_status)
 
 
@@ -33,12 +36,13 @@ def _print_table(summary: dict[str, Any], names: Sequence[str]) -> None:
         rates = "".join(f"{column[k]:10.3f}" for column in columns.values())
         proved = summary["assured_rates"][k] >= summary["target_rates"][k]
         lines.append(f"{name:<{width}}{rates}  {'met' if proved else 'NOT MET'}")
+    poses = summary["poses"]
     facts = {
         "Radiated power": f"{power:.2f} dBm (drive {summary['drive_power_dbm']:.2f} dBm)",
         "Fixed array": "cannot reach these rates"
         if fixed is None
         else f"{fixed:.2f} dBm ({fixed - power:.2f} dB saved)",
-        "Rig time": f"{summary['rig_seconds']:.1f} s for {summary['poses']} poses "
+        "Rig time": f"{summary['rig_seconds']:.1f} s for {poses} pose{'s' * (poses != 1)} "
         f"and {summary['readings']} readings",
     }
     if truth:

@@ -10,6 +10,7 @@ from polarig.controller.loop.soundings import Purpose, Sounding, variances
 from polarig.controller.loop.survey import Survey
 from polarig.model.arrays import Complex, Real
 from polarig.model.decibels import from_db
+from polarig.model.errors import UnreachableError
 from polarig.model.feeds import Codes
 
 _PROOF_SPREAD, _BASELINE_SPREAD = 2e-3, 2e-2
@@ -45,7 +46,13 @@ class Prover:
         for attempt in range(_ATTEMPTS):
             estimate = self._estimate(sounding)
             margin = estimate.margin(self._beamformers(estimate.gains, self._targets)) ** 2**attempt
-            beamformers = self._beamformers(estimate.gains, self._targets * margin)
+            try:
+                beamformers = self._beamformers(estimate.gains, self._targets * margin)
+            except UnreachableError:
+                raise UnreachableError(
+                    "no W meets these rates with the margin that the readings' noise calls for: "
+                    "lower the rates, or raise the sounder's level"
+                ) from None
             sounding = self._survey.read_there_and_back("verify", self._codes, sounding.seconds)
             check_against(self._survey, [sounding], [estimate.gains])
             fresh = self._estimate(sounding)

@@ -30,6 +30,8 @@ _UNCALIBRATED = (
     "uncalibrated: limits apply to the servos' own readings, and radiated power assumes the rig "
     "file's losses; the rates are measured all the same"
 )
+_NO_ROOM = "no antenna can tilt: safety margins, such as gimbals.zero_tolerance, use up max_tilt"
+_IMPLAUSIBLE_WATTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,8 @@ def run_loop(
     if reason := why_crowded(request.targets, rig.spec.array.count):
         raise UnreachableError(reason)
     warnings = _calibration_warnings(knowledge)
+    if rig.spec.array.max_tilt > 0 >= rig.gimbals.usable_tilt:
+        warnings.append(_NO_ROOM)
     survey = Survey(rig, journal, request.on_fault, warnings.append, absent)
     capability = Capability(rig.spec, knowledge.feeds, request.scheme)
     targets, checkpoint = request.targets, rig.context.checkpoint
@@ -96,6 +100,8 @@ def run_loop(
         progress("Verifying", 1, 1)
 
     rotations = rig.gimbals.rotations()
+    if radiated_power(proof.beamformers, tx) > _IMPLAUSIBLE_WATTS:
+        warnings.append(f"this takes over {_IMPLAUSIBLE_WATTS} W: check users.noise and the rates")
     predicted = link_gains(planner.channel.port_channels(rotations), tx, rx)
     return RunResult(
         status="ok" if (proof.assured >= targets).all() else "not_met",

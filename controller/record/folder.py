@@ -92,10 +92,10 @@ class RunFolder:
         return load_calibration(file) if file.exists() else None
 
     @contextmanager
-    def running(self) -> Iterator[Journal]:
+    def running(self, request: Request) -> Iterator[Journal]:
         """Yield the journal. A failure inside is written to the record before it is raised."""
         journal = Journal(self.path / READINGS)
-        self._save(status="running", error=None, finished=None)
+        self._save(status="running", request=request, error=None, finished=None)
         try:
             yield journal
         except (PolarigError, KeyboardInterrupt) as error:

@@ -22,7 +22,7 @@ from polarig.model.arrays import Mask, Real
 from polarig.model.channel import link_gains, rates_of, sinrs
 from polarig.model.configuration import Configuration
 from polarig.model.decibels import to_dbm
-from polarig.model.errors import InputError
+from polarig.model.errors import InputError, UnreachableError
 from polarig.model.geometry import home_rotations
 
 _FEWEST_POSES = 8
@@ -49,7 +49,7 @@ class Prediction:
 
 def resolve(folder: RunFolder, request: Request) -> Prediction:
     """Antennas that the run dropped or froze stay so."""
-    rig, calibration = folder.rig, folder.calibration
+    rig, calibration, warnings = folder.rig, folder.calibration, _caveats(folder)
     knowledge = Knowledge.of(rig, calibration)
     capability = Capability(rig, knowledge.feeds, request.scheme)
     turning = capability.freedom.rotation != "fixed" and rig.array.max_tilt > 0
@@ -87,8 +87,23 @@ def resolve(folder: RunFolder, request: Request) -> Prediction:
         Configuration(rotations, tx, rx, beamformers),
         rates_of(sinrs(gains, beamformers, rig.noise)),
         folder.record.simulated,
-        () if calibration else ("uncalibrated: roll and losses follow the rig file's ideal parts",),
+        tuple(warnings),
     )
+
+
+def _caveats(folder: RunFolder) -> list[str]:
+    """Refuses a run that was cut short: it may hold readings of an antenna that has died since."""
+    record, caveats = folder.record, []
+    if record.summary is None and record.status != UnreachableError.status:
+        raise InputError(
+            f"{folder.path} did not finish ({record.error or 'it was killed, or is still running'})"
+            ": finish the run with --resume"
+        )
+    if record.summary is None and record.request.on_fault != "stop":
+        caveats.append("the run gave no result, so any antenna that it lost is counted as working")
+    if folder.calibration is None:
+        caveats.append("uncalibrated: roll and losses follow the rig file's ideal parts")
+    return caveats
 
 
 def _soundings(folder: RunFolder, poses_needed: int) -> list[Sounding]:
@@ -98,7 +113,7 @@ def _soundings(folder: RunFolder, poses_needed: int) -> list[Sounding]:
     if poses < poses_needed:
         raise InputError(
             f"{folder.path} holds {poses} sounded poses, and this scheme needs {poses_needed}: "
-            "finish the run with --resume, or record one with a scheme that turns the antennas"
+            "record a run that completes its tour, with a scheme that turns the antennas"
         )
     return soundings
 

@@ -147,7 +147,8 @@ class Servos:
             if number not in answers:
                 findings.add(
                     f"{self.name(joint)}: no valid answer: check its cable, its power, "
-                    "and that it alone has this ID",
+                    f"and that it alone has this ID; `polarig scan {bus.spec.port}` lists the IDs "
+                    "that do answer",
                     joint[0],
                 )
         return {joints[number]: answer for number, answer in answers.items()}

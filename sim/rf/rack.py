@@ -43,7 +43,10 @@ _BAND = 1e-4
 
 
 class Rack:
-    """`gain(receiver, antenna)` is the true link gain now, with the feeds at `codes()`."""
+    """`gain(receiver, antenna)` is the true link gain now, with the feeds at `codes()`.
+
+    Racks of another `series` have other serial numbers.
+    """
 
     def __init__(
         self,
@@ -52,7 +55,9 @@ class Rack:
         faults: FaultPlan,
         rng: np.random.Generator,
         gain: Callable[[int, int], complex],
+        series: int = 0,
     ) -> None:
+        self._series = series
         self._spec, self._clock, self._faults, self._rng = spec, clock, faults, rng
         self._gain = gain
         self._network = Network(spec, clock)
@@ -110,7 +115,7 @@ class Rack:
 
     def _dialect(self, name: str, strikes: Strikes) -> Dialect:
         kind = self._spec.instruments[name].type
-        serial = f"SIMULATED{self._rng.integers(10**8):08d}"
+        serial = f"SIMULATED{(self._rng.integers(10**8) + self._series) % 10**8:08d}"
         parts = (part for part in self._network.parts if part.instrument == name)
         box = PartBox(parts, self._network, strikes)
         if kind in _BOXES:

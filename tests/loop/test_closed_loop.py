@@ -8,7 +8,7 @@ import pytest
 
 from polarig.controller import Problem, Simulation, open_rig, solve
 from polarig.model.decibels import to_db, to_dbm
-from polarig.model.errors import UnreachableError
+from polarig.model.errors import InputError, UnreachableError
 from polarig.model.feeds import Codes
 from polarig.model.geometry import tilt_of
 from polarig.model.layout import table1_layout
@@ -222,3 +222,32 @@ def test_a_run_that_cannot_start_says_why_and_leaves_nothing(tmp_path, flags, st
     summary = polarig_json("run", write_rig(tmp_path), "--out", out, *flags.split(), status=status)
     assert words in summary["error"]
     assert not out.exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"gimbals.zero_tolerance": "40 deg"}, "no antenna can tilt"),
+        ({"users.noise": "80 dBm"}, "over 10 W"),
+    ],
+)
+def test_a_likely_slip_in_the_rig_file_is_pointed_out(change, words):
+    with open_rig(small_rig((1, 1), 1, changes=change), sim=True) as controller:
+        assert words in " ".join(controller.optimize(scheme="fixed").warnings)
+
+
+def test_rates_beyond_the_sounders_precision_are_named_as_such():
+    with (
+        open_rig(small_rig(), sim=True) as controller,
+        pytest.raises(UnreachableError, match="the readings' noise"),
+    ):
+        controller.optimize(20, scheme="fixed")
+
+
+def test_a_calibration_from_a_bench_with_other_flaws_is_refused():
+    spec = small_rig((1, 1), 1)
+    with open_rig(spec, sim=True) as controller:
+        calibration = controller.calibrate(["gimbals"])
+    other = open_rig(spec, sim=Simulation(impairments="harsh"), calibration=calibration)
+    with pytest.raises(InputError, match="another rig"), other:
+        pass

@@ -38,3 +38,12 @@ def test_the_run_can_use_it_where_it_stands(tmp_path):
     assert result["beamformers"][2].all()
     assert result["rotations"] == pytest.approx(truth["rotations"], abs=0.01)
     assert min(summary["truth"]["rates"]) >= 2
+
+
+def test_a_rehearsal_says_which_faults_struck(tmp_path):
+    more = "--fault", "controller-reset", "--scheme", "fixed"
+    warnings = polarig_json(*flags(tmp_path, "servo-reply-lost:target=2,times=2"), *more)[
+        "warnings"
+    ]
+    assert "the injected fault servo-reply-lost at 2 struck 2 times" in warnings
+    assert "the injected fault controller-reset never struck" in warnings

@@ -122,5 +122,17 @@ def test_a_finished_run_predicts_other_rates_that_hold_in_the_true_scene(finishe
     assert "exists" in polarig("resolve", finished, "--out", out).stderr
 
 
-def test_too_few_poses_are_not_solved_offline(stopped):
-    assert "--resume" in polarig_json("resolve", stopped, status=2)["error"]
+def test_an_unfinished_run_or_too_few_poses_are_not_solved_offline(stopped, tmp_path):
+    assert "--resume" in polarig_json("resolve", stopped, "--scheme", "fixed", status=2)["error"]
+    still = tmp_path / "still"
+    polarig_json("run", stopped / "rig.yaml", "--scheme", "fixed", "--out", still, *IDEAL)
+    assert "1 sounded poses" in polarig_json("resolve", still, status=2)["error"]
+
+
+def test_a_resumed_run_keeps_the_way_with_faults_that_it_was_last_given(stopped):
+    dead = "run", "--resume", stopped, "--fault", "servo-dead:target=2"
+    polarig_json(
+        *dead, "--on-fault", "drop", "--fault", "instrument-dead:target=osp,at=2s", status=4
+    )
+    assert record_of(stopped)["request"]["on_fault"] == "drop"
+    assert polarig_json(*dead)["dropped_antennas"] == [2]

@@ -53,7 +53,12 @@ def run(
     resume: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Continue a run that was stopped.")
     ] = None,
-    on_fault: options.OnFaultOption = OnFault.STOP,
+    on_fault: Annotated[
+        OnFault | None,
+        typer.Option(
+            help="With an antenna dead or jammed: stop (default), drop it, or use it as it stands."
+        ),
+    ] = None,
     trace: options.Trace = None,
     as_json: options.Json = False,
     sim: options.Sim = False,
@@ -66,7 +71,9 @@ def run(
     with reporting_errors(as_json):
         from polarig.model.rig import load_rig
 
-        opening: dict[str, Any] = {"on_fault": str(on_fault), "trace": trace}
+        opening: dict[str, Any] = {"trace": trace} | (
+            {"on_fault": str(on_fault)} if on_fault else {}
+        )
         if resume:
             if any((out, rate, scheme, method, calibration)):
                 raise InputError(
@@ -127,6 +134,7 @@ def _resume(
     folder = RunFolder.open(path)
     spec = load_rig(rig) if rig else folder.rig
     check_resumable(folder, spec)
+    opening = {"on_fault": folder.record.request.on_fault} | opening
     if bench := folder.record.bench:
         sim, seed = True, bench.seed if seed is None else seed
         scene = scene or (path / SCENE if (path / SCENE).exists() else None)
