@@ -10,6 +10,7 @@ import os
 import time
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -34,9 +35,16 @@ FROZEN = TrackingPolicy(retune=math.inf, threshold=math.inf)
 
 
 @contextmanager
-def controlling(simulation):
+def controlling(simulation, calibration=None):
     with staged(SPEC, simulation) as stage, stage.rig() as rig:
-        yield Controller(SPEC, rig, stage, None, "stop", None), stage.bench
+        yield Controller(SPEC, rig, stage, calibration, "stop", None), stage.bench
+
+
+@cache
+def calibration_of(seed, impairments):
+    """Taken beforehand, with the users at rest."""
+    with controlling(Simulation(None, seed, impairments)) as (controller, _):
+        return controller.calibrate()
 
 
 def follow(simulation, options, frozen=False):
@@ -44,7 +52,8 @@ def follow(simulation, options, frozen=False):
 
     Frozen antennas are aimed and tuned at the start like the others, and then only W follows.
     """
-    with controlling(simulation) as (controller, bench):
+    known = calibration_of(simulation.seed, simulation.impairments) if options.calibrated else None
+    with controlling(simulation, known) as (controller, bench):
         clock, updates = bench.clock, 0
         if frozen:
             with controller.track():
@@ -81,7 +90,8 @@ def fading_cost(scene):
 
 
 def walking(options):
-    print(f"16 antennas, 5 users, {options.impairments} impairments, uncalibrated")
+    calibrated = "calibrated" if options.calibrated else "uncalibrated"
+    print(f"16 antennas, 5 users, {options.impairments} impairments, {calibrated}")
     print(f"{options.walk} m/s, {options.turn} deg/s, {options.blockage} dB of blockage")
     moving = {"walk": options.walk, "turn": np.radians(options.turn), "blockage": options.blockage}
     benches = [Simulation(None, seed, options.impairments, **moving) for seed in options.seeds]
@@ -148,6 +158,7 @@ if __name__ == "__main__":
     parser.add_argument("--seconds", type=float, default=60.0, help="of bench time")
     parser.add_argument("--moments", type=int, default=20, help="at which the optimum is solved")
     parser.add_argument("--impairments", default="typical")
+    parser.add_argument("--calibrated", action="store_true", help="calibrate each bench first")
     parser.add_argument("--walk", type=float, default=0.5, help="m/s")
     parser.add_argument("--turn", type=float, default=0.0, help="deg/s")
     parser.add_argument("--blockage", type=float, default=0.0, help="dB")
