@@ -45,6 +45,7 @@ def soak(runs, seed):
             ):
                 run(resumed, out, resume=True)
             run(lossy, Path(folder, f"lossy-{index}"), poor_links(rng, clean.seconds))
+    print(f"  rig {seed} is done", flush=True)
     excess = [to_db(each.power / clean.power) if each.status == "ok" else np.inf for each in lossy]
     return faulty, resumed, lossy, excess
 

@@ -12,7 +12,7 @@ from polarig.controller import Simulation, open_rig
 from polarig.model.decibels import to_dbm
 from polarig.model.errors import PolarigError
 from polarig.model.rig import RigSpec
-from polarig.sim import air, motion, rf
+from polarig.sim.bench import FAULTS, fault_targets
 from support.bench import Watched
 from support.rigs import small_rig
 
@@ -97,17 +97,14 @@ def poor_links(rng, seconds):
 
 def random_faults(rng, spec, seconds):
     """One to three of all the faults that a bench knows, each somewhere in a run this long."""
-    antennas = [str(m + 1) for m in range(spec.array.count)]
-    instruments = tuple(spec.instruments)
-    targets = dict.fromkeys(air.FAULTS, antennas) | dict.fromkeys(rf.FAULTS, instruments)
-    for kind in motion.FAULTS:
-        targets[kind] = [*spec.buses] if kind.startswith(("bus", "controller")) else antennas
-    kinds = rng.choice(sorted(targets), rng.integers(1, 4))
+    kinds = rng.choice(sorted(FAULTS), rng.integers(1, 4))
     times = rng.uniform(-0.1 * seconds, seconds, len(kinds)).clip(0)
-    return [
-        f"{kind}:at={at:.3f}s" + rng.choice(["", f",target={rng.choice(targets[kind])}"])
-        for kind, at in zip(kinds, times, strict=True)
-    ]
+    faults = []
+    for kind, at in zip(kinds, times, strict=True):
+        targets = fault_targets(spec, kind)
+        aimed = f",target={rng.choice(targets)}" if targets and rng.random() < 0.5 else ""
+        faults.append(f"{kind}:at={at:.3f}s{aimed}")
+    return faults
 
 
 def _count_readings(sounder, delivered):
