@@ -1,6 +1,7 @@
 """The entry point."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
@@ -62,6 +63,24 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"polarig {version('polarig')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    _version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
+
 
 for panel, commands in _COMMANDS.items():
     for name, command in commands.items():

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from polarig.controller.cli.options import Impairments
+from polarig.controller.cli.options import Impairments, quantity
 from polarig.model.errors import InputError
-from polarig.model.units import Dimension, parse_quantity
 
 if TYPE_CHECKING:
     from polarig.controller.dry_run.simulation import Simulation
@@ -78,11 +77,3 @@ def with_mobility(
         turn=quantity("--turn", turn or "0 deg/s", "angular speed"),
         blockage=quantity("--blockage", blockage or "0 dB", "ratio"),
     )
-
-
-def quantity(flag: str, text: str, dimension: Dimension) -> float:
-    """A flag's value in SI units."""
-    try:
-        return parse_quantity(text, dimension)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None

@@ -3,7 +3,7 @@
 import math
 import re
 
-from polarig.controller.cli.bench_flags import quantity
+from polarig.controller.cli.options import quantity
 from polarig.controller.manual import POLARIZATIONS, named_polarization
 from polarig.model.arrays import Real
 from polarig.model.errors import InputError

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from polarig.model.errors import InputError
+from polarig.model.units import Dimension, parse_quantity
 
 
 class Scheme(StrEnum):
@@ -83,3 +84,11 @@ def parse_rates(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f"--rate {text!r}: give bit/s/Hz, such as 2 or 2,2,4") from None
+
+
+def quantity(flag: str, text: str, dimension: Dimension) -> float:
+    """A flag's value in SI units."""
+    try:
+        return parse_quantity(text, dimension)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None

@@ -6,6 +6,7 @@ from typing import Any
 import typer
 
 from polarig.controller.cli.output import note, print_json
+from polarig.model.counting import counted
 from polarig.model.errors import UnreachableError
 
 
@@ -36,13 +37,12 @@ def _print_table(summary: dict[str, Any], names: Sequence[str]) -> None:
         rates = "".join(f"{column[k]:10.3f}" for column in columns.values())
         proved = summary["assured_rates"][k] >= summary["target_rates"][k]
         lines.append(f"{name:<{width}}{rates}  {'met' if proved else 'NOT MET'}")
-    poses = summary["poses"]
     facts = {
         "Radiated power": f"{power:.2f} dBm (drive {summary['drive_power_dbm']:.2f} dBm)",
         "Fixed array": "cannot reach these rates"
         if fixed is None
         else f"{fixed:.2f} dBm ({fixed - power:.2f} dB saved)",
-        "Rig time": f"{summary['rig_seconds']:.1f} s for {poses} pose{'s' * (poses != 1)} "
+        "Rig time": f"{summary['rig_seconds']:.1f} s for {counted(summary['poses'], 'pose')} "
         f"and {summary['readings']} readings",
     }
     if truth:

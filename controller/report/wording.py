@@ -13,10 +13,6 @@ def number(value: float, style: str = ".2f") -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def carrier(hertz: float) -> str:
     return f"{hertz / 1e9:.9g} GHz" if hertz >= 1e9 else f"{hertz / 1e6:.9g} MHz"
 

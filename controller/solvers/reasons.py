@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from polarig.model.arrays import Complex, Integer, Real
+from polarig.model.counting import counted
 
 _RANK_TOLERANCE = 1e-5
 
@@ -32,7 +33,7 @@ def why_crowded(targets: Real, antennas: int) -> str | None:
         return None
     return (
         f"too many users for the antennas: {len(targets)} users at these rates need more than the "
-        f"{_streams(antennas)} of {antennas} antenna{'s' * (antennas > 1)}; "
+        f"{_streams(antennas)} of {counted(antennas, 'antenna')}; "
         + _advice(len(targets), antennas)
     )
 
@@ -61,7 +62,7 @@ def _load(targets: Real) -> float:
 
 
 def _streams(count: int) -> str:
-    return f"{count} spatial stream{'s' * (count > 1)}"
+    return counted(count, "spatial stream")
 
 
 def _advice(users: int, streams: int) -> str:

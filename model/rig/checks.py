@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polarig.model import command_sets
+from polarig.model.counting import counted
 from polarig.model.decibels import to_dbm
 from polarig.model.documents import Check, KeyPath, did_you_mean
 from polarig.model.limits import MAX_STEPS
@@ -56,15 +57,11 @@ def _wiring(rig: RigSpec, paths: Iterable[tuple[str, ...]]) -> Iterator[_Wiring]
             yield _Wiring(path, (value,) if isinstance(value, Channel) else value)
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 def _servo_count(rig: RigSpec) -> Problems:
     antennas, axes = rig.array.count, len(rig.gimbals.kind.split("-"))
     if antennas and (count := len(rig.gimbals.servos)) != antennas * axes:
-        needed = f"{antennas * axes}, for {_counted(antennas, 'antenna')} with {axes} axes"
-        yield _SERVOS, f"lists {_counted(count, 'servo')}: give {needed}"
+        needed = f"{antennas * axes}, for {counted(antennas, 'antenna')} with {axes} axes"
+        yield _SERVOS, f"lists {counted(count, 'servo')}: give {needed}"
 
 
 def _channel_counts(rig: RigSpec, paths: Iterable[tuple[str, ...]], owner: str) -> Problems:
@@ -73,7 +70,7 @@ def _channel_counts(rig: RigSpec, paths: Iterable[tuple[str, ...]], owner: str) 
         if needed and len(channels) != needed:
             yield (
                 path,
-                f"lists {_counted(len(channels), 'channel')}: give {needed}, one per {owner}",
+                f"lists {counted(len(channels), 'channel')}: give {needed}, one per {owner}",
             )
 
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from polarig.controller.cli import options
-from polarig.controller.cli.bench_flags import quantity, simulation_from
+from polarig.controller.cli.bench_flags import simulation_from
+from polarig.controller.cli.options import quantity
 from polarig.controller.cli.output import note, print_json, reporting_errors
 from polarig.controller.cli.service_flags import Connect, KeyFile
 from polarig.model.errors import InputError

@@ -9,6 +9,7 @@ import typer
 from polarig.controller.cli import options
 from polarig.controller.cli.bench_flags import simulation_from
 from polarig.controller.cli.output import print_json, reporting_errors, showing_progress
+from polarig.model.counting import counted
 from polarig.model.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def _print_text(checkup: "Checkup", spec: "RigSpec", simulated: bool) -> None:
         print(f"{name:<{width}}  {checkup.identities.get(name, '(not identified)')}")
     rig = "The simulated rig" if simulated else "The rig"
     if count := len(checkup.problems):
-        print(f"\n{rig} has {count} problem{'s' * (count > 1)}:")
+        print(f"\n{rig} has {counted(count, 'problem')}:")
         print(*(f"- {problem}" for problem in checkup.problems), sep="\n")
     else:
         print(f"\n{rig} matches its file. Only a calibration can check cables and mountings.")

@@ -15,11 +15,11 @@ from polarig.controller.cli.options import (
     Scheme,
     SchemeOption,
     parse_rates,
+    quantity,
 )
 from polarig.controller.cli.output import print_json, reporting_errors
 from polarig.model.decibels import to_dbm
 from polarig.model.errors import InputError
-from polarig.model.units import Dimension, parse_quantity
 
 if TYPE_CHECKING:
     from polarig.controller.solvers import Problem, Solution
@@ -66,8 +66,8 @@ def solve(
         _check_writable(out)
         problem = solvers.Problem(
             rates=np.array(parse_rates(rate)),
-            noise=np.array([_quantity("--noise", part, "power") for part in noise.split(",")]),
-            max_tilt=_quantity("--max-tilt", max_tilt, "angle"),
+            noise=np.array([quantity("--noise", part, "power") for part in noise.split(",")]),
+            max_tilt=quantity("--max-tilt", max_tilt, "angle"),
             directivity=directivity,
             freedom=solvers.SCHEMES[scheme],
             scene=load_scene(scene),
@@ -88,18 +88,11 @@ def solve(
         _print_table(problem, solution, out)
 
 
-def _quantity(flag: str, text: str, dimension: Dimension) -> float:
-    try:
-        return parse_quantity(text, dimension)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
-
-
 def _seconds(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        return _quantity("--time-budget", text, "time")
+        return quantity("--time-budget", text, "time")
 
 
 def _check_writable(out: Path) -> None:

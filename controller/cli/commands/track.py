@@ -14,11 +14,10 @@ from polarig.controller.cli.bench_flags import (
     Blockage,
     Turn,
     Walk,
-    quantity,
     simulation_from,
     with_mobility,
 )
-from polarig.controller.cli.options import OnFault, parse_rates
+from polarig.controller.cli.options import OnFault, parse_rates, quantity
 from polarig.controller.cli.output import note, print_json, reporting_errors, showing_progress
 from polarig.controller.tracking.policy import TrackingPolicy
 from polarig.model.decibels import to_dbm

@@ -8,7 +8,8 @@ import numpy as np
 from polarig.controller.report.content import Block, Facts, Notes, Report, Scalar
 from polarig.controller.report.run import sections, tables
 from polarig.controller.report.run.recorded import Outcome, RecordedRun
-from polarig.controller.report.wording import carrier, counted, duration, moment, number
+from polarig.controller.report.wording import carrier, duration, moment, number
+from polarig.model.counting import counted
 
 _ENDINGS = {
     "ok": "Every rate was met, and confirmed on fresh readings.",
