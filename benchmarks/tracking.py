@@ -154,7 +154,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(6)))
     parser.add_argument("--seconds", type=float, default=60.0, help="of bench time")
     parser.add_argument("--moments", type=int, default=20, help="at which the optimum is solved")
     parser.add_argument("--impairments", default="typical")

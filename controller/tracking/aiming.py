@@ -66,7 +66,7 @@ class Outlook:
         """Improve one antenna at a time, among the `candidates` (n,3) `reachable` (M,n) by it.
 
         An antenna may turn a little, or go over to any user in that user's polarization. Yields
-        after each, about once a millisecond, so that W is never kept waiting.
+        after each, every millisecond or two, so that W is never kept waiting.
         """
         start, gains = self.present.boresights, self._gains(self.present)
         best = Aim(start.copy(), self.present.polarizations.copy())

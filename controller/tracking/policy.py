@@ -25,7 +25,7 @@ class TrackingPolicy:
     pilot: float = 0.002
     reliability: float = 0.96
     max_power: float = 1.0
-    retune: float = 0.2
+    retune: float = 0.08
     threshold: float = 0.15
     travel_cost: float = 0.4
     refresh: float = 10.0

@@ -16,8 +16,8 @@ from polarig.model.arrays import Complex, Mask, Real
 from polarig.model.geometry import without_roll
 from polarig.model.rig import RigSpec
 
-LOOKS = 6
-"""Soundings on which one plan is made."""
+LOOKS = 14
+"""Soundings on which one plan is made: fewer fit the fades, and more come too late."""
 _WIDE_VIEW = np.radians(8)
 """Boresights that spread this much in both directions show where every user is."""
 

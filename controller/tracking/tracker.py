@@ -27,9 +27,9 @@ from polarig.model.errors import UnreachableError
 from polarig.model.feeds import FeedModel
 from polarig.model.rig import RigSpec
 
-_LOOK_INTERVAL = 0.3
+_LOOK_INTERVAL = 0.15
 _POLL_MOVING, _POLL_RESTING, _AUDIT_INTERVAL = 0.6, 3.0, 3.0
-_COARSE_SLOWDOWN = 10
+_COARSE_SLOWDOWN = 25
 _SPEED_SHARE = 0.5
 """Of the gimbals' top speed: a turning antenna changes its links too."""
 _REHEARSAL = 12
