@@ -158,9 +158,9 @@ def _diagnose(
     before: _View, after: _View, doubt: Real, wired: Mask
 ) -> tuple[list[ElementHealth], float]:
     gains = 10 * np.log10(after.totals / before.totals)
-    # It takes three antennas to say which of them changed.
     alive = wired & (gains > _DEAD_DB)
     judges = alive if alive.any() else wired
+    # It takes three antennas to say which of them changed.
     level = float(np.median(gains[judges])) if judges.any(axis=1).sum() > 2 else 0.0
     shared = level if alive.any() else 0.0
     agreement = np.sum(before.arms.cross * after.arms.cross.conj(), axis=0)

@@ -2,9 +2,9 @@
 
 import difflib
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -59,8 +59,8 @@ class FaultPlan:
     def __init__(self, clock: BenchClock, faults: Iterable[Fault] = (), seed: int = 0) -> None:
         self._clock = clock
         self._rng = np.random.default_rng([seed, 0xFA17])
-        self._pending: dict[str, list[tuple[Fault, float]]] = {}
-        self._strikes: Counter[int] = Counter()
+        self._planned: dict[str, list[tuple[Fault, int]]] = {}
+        """By kind, each fault and how often it has struck."""
         self.struck: list[tuple[float, str, str]] = []
         """Bench time, kind and victim of each strike so far."""
         for fault in faults:
@@ -68,15 +68,15 @@ class FaultPlan:
 
     def add(self, fault: Fault) -> None:
         with self._clock.lock:
-            self._pending.setdefault(fault.kind, []).append((fault, fault.times))
+            self._planned.setdefault(fault.kind, []).append((fault, 0))
 
     def strikes(self, kind: str, *names: str) -> bool:
         """Whether a fault of this kind strikes now, at something known by any of `names`."""
-        for index, (fault, left) in enumerate(self._pending.get(kind, ())):
-            applies = left > 0 and fault.target in (None, *names) and self._clock.now() >= fault.at
+        for index, (fault, strikes) in enumerate(self._planned.get(kind, ())):
+            aimed = strikes < fault.times and fault.target in (None, *names)
+            applies = aimed and self._clock.now() >= fault.at
             if applies and (fault.rate == 1 or self._rng.random() < fault.rate):
-                self._pending[kind][index] = fault, left - 1
-                self._strikes[id(fault)] += 1
+                self._planned[kind][index] = fault, strikes + 1
                 self.struck.append((self._clock.now(), kind, names[0] if names else ""))
                 return True
         return False
@@ -84,8 +84,7 @@ class FaultPlan:
     def account(self) -> list[str]:
         """A line for each fault, so that one which never struck cannot pass for one survived."""
         lines = []
-        for fault in (fault for faults in self._pending.values() for fault, _ in faults):
-            strikes = self._strikes[id(fault)]
+        for fault, strikes in chain(*self._planned.values()):
             name = " at ".join(filter(None, [fault.kind, fault.target]))
             outcome = {0: "never struck", 1: "struck once"}.get(strikes, f"struck {strikes} times")
             lines.append(f"the injected fault {name} {outcome}")

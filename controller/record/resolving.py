@@ -14,7 +14,7 @@ from polarig.controller.loop.precoding import beamformers_for
 from polarig.controller.loop.result import Request
 from polarig.controller.loop.run import Knowledge
 from polarig.controller.loop.soundings import Sounding, estimate_noise_density
-from polarig.controller.record.folder import READINGS, RunFolder
+from polarig.controller.record.folder import READINGS, RunFolder, RunRecord
 from polarig.controller.record.journal import read_journal
 from polarig.drivers.context import Context
 from polarig.drivers.motion import Gimbals
@@ -49,7 +49,8 @@ class Prediction:
 
 def resolve(folder: RunFolder, request: Request) -> Prediction:
     """Antennas that the run dropped or froze stay so."""
-    rig, calibration, warnings = folder.rig, folder.calibration, _caveats(folder)
+    rig, calibration = folder.rig, folder.calibration
+    _require_finished(folder)
     knowledge = Knowledge.of(rig, calibration)
     capability = Capability(rig, knowledge.feeds, request.scheme)
     turning = capability.freedom.rotation != "fixed" and rig.array.max_tilt > 0
@@ -87,21 +88,25 @@ def resolve(folder: RunFolder, request: Request) -> Prediction:
         Configuration(rotations, tx, rx, beamformers),
         rates_of(sinrs(gains, beamformers, rig.noise)),
         folder.record.simulated,
-        tuple(warnings),
+        tuple(_caveats(folder.record, calibrated=calibration is not None)),
     )
 
 
-def _caveats(folder: RunFolder) -> list[str]:
-    """Refuses a run that was cut short: it may hold readings of an antenna that has died since."""
-    record, caveats = folder.record, []
+def _require_finished(folder: RunFolder) -> None:
+    """A run that was cut short may hold readings of an antenna that has died since."""
+    record = folder.record
     if record.summary is None and record.status != UnreachableError.status:
         raise InputError(
             f"{folder.path} did not finish ({record.error or 'it was killed, or is still running'})"
             ": finish the run with --resume"
         )
+
+
+def _caveats(record: RunRecord, calibrated: bool) -> list[str]:
+    caveats = []
     if record.summary is None and record.request.on_fault != "stop":
         caveats.append("the run gave no result, so any antenna that it lost is counted as working")
-    if folder.calibration is None:
+    if not calibrated:
         caveats.append("uncalibrated: roll and losses follow the rig file's ideal parts")
     return caveats
 

@@ -15,6 +15,7 @@ from polarig.model.configuration import load_configuration
 from polarig.model.rig import load_rig
 from polarig.model.scene import load_scene
 from support.commands import polarig_json
+from support.files import arrays_in
 from support.reports import SAMPLES, drawn, table_of
 
 FINISHED = SAMPLES / "finished"
@@ -138,8 +139,7 @@ def test_the_interrupted_run_resumes_and_keeps_its_readings(samples):
 def test_a_newer_version_is_refused_and_nothing_changes(samples, monkeypatch, name, command):
     file = samples / name
     if file.suffix == ".npz":
-        with np.load(file) as stored:
-            arrays = dict(stored)
+        arrays = arrays_in(file)
         np.savez(file, **arrays | {"format_version": 999})
     else:
         file.write_text(re.sub(r'(format_version"?: )1', r"\g<1>999", file.read_text()))

@@ -10,6 +10,7 @@ from polarig.controller import Simulation, open_rig
 from polarig.controller.report.writing import read_report
 from polarig.model.rig import save_rig
 from support.commands import polarig_json
+from support.files import arrays_in
 from support.reports import SAMPLES, drawn, edit_json, table_of
 from support.rigs import small_rig
 
@@ -92,8 +93,7 @@ def test_256_antennas(finished, run):
     antenna_axes = {"departure": 1, "transfer": 1, "antenna_positions": 0}
     antenna_axes |= {"rotations": 0, "tx_polarization": 0, "beamformers": 0}
     for name in "channel.npz", "result.npz":
-        with np.load(run / name) as file:
-            arrays = dict(file)
+        arrays = arrays_in(run / name)
         for key in arrays.keys() & antenna_axes.keys():
             arrays[key] = arrays[key].take(source, antenna_axes[key])
         np.savez(run / name, **arrays)

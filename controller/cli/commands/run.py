@@ -71,9 +71,9 @@ def run(
     with reporting_errors(as_json):
         from polarig.model.rig import load_rig
 
-        opening: dict[str, Any] = {"trace": trace} | (
-            {"on_fault": str(on_fault)} if on_fault else {}
-        )
+        opening: dict[str, Any] = {"trace": trace}
+        if on_fault:
+            opening["on_fault"] = str(on_fault)
         if resume:
             if any((out, rate, scheme, method, calibration)):
                 raise InputError(
@@ -134,7 +134,7 @@ def _resume(
     folder = RunFolder.open(path)
     spec = load_rig(rig) if rig else folder.rig
     check_resumable(folder, spec)
-    opening = {"on_fault": folder.record.request.on_fault} | opening
+    opening.setdefault("on_fault", folder.record.request.on_fault)
     if bench := folder.record.bench:
         sim, seed = True, bench.seed if seed is None else seed
         scene = scene or (path / SCENE if (path / SCENE).exists() else None)

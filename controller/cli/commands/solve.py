@@ -96,25 +96,31 @@ def _seconds(text: str) -> float:
 
 
 def _check_writable(out: Path) -> None:
-    """Refuse before solving, and leave nothing behind. Only an earlier answer is replaced."""
-    from polarig.model.configuration import load_configuration
-
+    """Refuse before solving, and leave nothing behind."""
     try:
-        if out.exists() and not out.is_file():
-            raise InputError(f"--out {out} is not an ordinary file: name one, such as result.npz")
-        if out.exists() and out.with_name("run.json").exists():
-            raise InputError(f"--out {out} may belong to a recorded run: choose another name")
-        if out.exists() and out.stat().st_size:
-            try:
-                load_configuration(out)
-            except InputError:
-                raise InputError(f"--out {out} is not a result file: choose another name") from None
-        if out.exists() and not os.access(out, os.W_OK):
-            raise InputError(f"--out {out} is read-only: choose another name")
+        if out.exists():
+            _check_replaceable(out)
         folder = next(parent for parent in out.absolute().parents if parent.exists())
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(f"--out {out} cannot be written: {error.strerror}") from None
+
+
+def _check_replaceable(out: Path) -> None:
+    """Only an earlier answer is."""
+    from polarig.model.configuration import load_configuration
+
+    if not out.is_file():
+        raise InputError(f"--out {out} is not an ordinary file: name one, such as result.npz")
+    if out.with_name("run.json").exists():
+        raise InputError(f"--out {out} may belong to a recorded run: choose another name")
+    if out.stat().st_size:
+        try:
+            load_configuration(out)
+        except InputError:
+            raise InputError(f"--out {out} is not a result file: choose another name") from None
+    if not os.access(out, os.W_OK):
+        raise InputError(f"--out {out} is read-only: choose another name")
 
 
 def _summary(solution: "Solution", out: Path) -> dict[str, Any]:
